@@ -1,0 +1,1 @@
+"""Turns forecasts into what subscribers expect. Nothing here does I/O."""

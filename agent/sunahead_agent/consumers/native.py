@@ -1,0 +1,43 @@
+"""Sunahead's own form of a forecast and an outlook."""
+
+from typing import Any
+
+from sunahead_agent.engine.forecast import FIGURES, Forecast
+from sunahead_agent.messages import Message, json_message
+from sunahead_agent.settings.site import Site
+from sunahead_agent.times import HOUR, QUARTER, format_time
+from sunahead_agent.variables import VARIABLES
+
+SCHEMA = 1
+DECIMALS = 3
+
+
+def native_message(site: Site, forecast: Forecast) -> Message:
+    lifetime = 2 * HOUR if forecast.hour is None else QUARTER
+    document: dict[str, Any] = {
+        "schema": SCHEMA,
+        "site": site.id,
+        "variable": forecast.variable,
+        "unit": VARIABLES[forecast.variable].unit,
+        "issued": format_time(forecast.issued),
+        "expires": format_time(forecast.issued + lifetime),
+        "model": forecast.model,
+        "cluster": forecast.cluster._asdict(),
+        "quality": forecast.quality,
+        "flags": forecast.flags,
+    }
+    edges = [
+        format_time(forecast.start + number * forecast.slot) for number in range(len(forecast.slots) + 1)
+    ]
+    if forecast.hour is not None:
+        document["hour"] = _window(edges[0], edges[-1], forecast.hour.round(DECIMALS).tolist())
+    document["slots"] = [
+        _window(edges[number], edges[number + 1], figures)
+        for number, figures in enumerate(forecast.slots.round(DECIMALS).tolist())
+    ]
+    kind = "outlook" if forecast.hour is None else "forecast"
+    return json_message(site.topic(f"{kind}/{forecast.variable}"), document, retained=True)
+
+
+def _window(start: str, end: str, figures: list[float]) -> dict[str, Any]:
+    return {"start": start, "end": end, **dict(zip(FIGURES, figures, strict=True))}

@@ -1,0 +1,163 @@
+"""The engine that live use, replay and backtest all drive."""
+
+from collections.abc import Callable, Sequence
+
+import numpy as np
+
+from sunahead_agent.arrays import Floats
+from sunahead_agent.engine import baselines
+from sunahead_agent.engine.forecast import (
+    OUTLOOK_HOURS,
+    Cluster,
+    Forecast,
+    Quality,
+    hour_figures,
+    slot_figures,
+)
+from sunahead_agent.engine.observer import Observer
+from sunahead_agent.engine.reading import Reading
+from sunahead_agent.engine.scoring import Pending, Scorecard
+from sunahead_agent.features.sky import STAND_INS, latest_index
+from sunahead_agent.features.window import Window
+from sunahead_agent.model.model import Model, Prediction, Stage
+from sunahead_agent.settings.site import Site
+from sunahead_agent.times import HOUR, MINUTE, slot_for
+
+STALE_AFTER = 10 * MINUTE
+PERSISTENCE_AFTER = HOUR
+CLIMATOLOGY_AFTER = 3 * HOUR
+_UNKNOWN = Cluster(-1, "unknown")
+
+
+class Engine:
+    def __init__(self, site: Site, model: Model, on_error: Callable[[Exception], None] | None = None) -> None:
+        """Start cold; the first reading or forecast sets the day. `on_error` hears of a failed
+        prediction, which otherwise raises.
+        """
+        self.site = site
+        self.model = model
+        self.observer = Observer(site, 0, model.seeds)
+        self.scorecards = {variable: Scorecard(variable) for variable in site.targets}
+        self._on_error = on_error
+        self._clusters: dict[str, Cluster] = {}
+
+    def use(self, model: Model) -> None:
+        """Switch models. The history stays; what was learned of the old model's errors goes."""
+        self.model = model
+        self.observer.sow(model.seeds)
+        self.scorecards = {variable: Scorecard(variable) for variable in self.site.targets}
+        self._clusters.clear()
+
+    def take(self, readings: Sequence[Reading]) -> int:
+        """Take in readings that arrived together, and return how many were used."""
+        used = self.observer.take(readings)
+        for variable, scorecard in self.scorecards.items():
+            if scorecard.pending:
+                scorecard.settle(self.observer.timeline, self.observer.sensors[variable].latest_time)
+        return used
+
+    def slot(self, variable: str) -> int:
+        """Seconds. A model that was trained on no one site follows the sensor's cadence."""
+        return self.model.slot or slot_for(self.observer.sensors[variable].cadence)
+
+    def forecast(self, time: int) -> list[Forecast]:
+        """Issue each target's next hour at the whole minute `time`."""
+        self.observer.advance(time)
+        return [self._forecast(variable, time) for variable in self.site.targets]
+
+    def outlook(self, time: int) -> list[Forecast]:
+        """Issue each target's 48 hours from the top of the hour in which `time` lies."""
+        self.observer.advance(time)
+        return [self._outlook(variable, time) for variable in self.site.targets]
+
+    def trial(self, model: Model, variable: str, time: int) -> float:
+        """The hour's mean by some other model, leaving no trace."""
+        window = self._window(variable, time)
+        mean = model.targets[variable].hour.predict(window).mean[0]
+        return float(np.mean(np.maximum(mean, 0) * window.clear_ahead(60 // len(mean), len(mean))[0]))
+
+    def _window(self, variable: str, time: int) -> Window:
+        return Window(self.observer, variable, np.array([self.observer.timeline.position(time)]))
+
+    def _forecast(self, variable: str, time: int) -> Forecast:
+        window, slot = self._window(variable, time), self.slot(variable)
+        quality, flags = self._condition(variable, time)
+        if variable in self._clusters and not window.clear_ahead(15, 4).any():
+            figures = np.zeros((HOUR // slot + 1, 4))
+        else:
+            prediction = self._predict(self.model.targets[variable].hour, window, flags)
+            if prediction is None:
+                quality = "fallback"
+                self._clusters.setdefault(variable, _UNKNOWN)
+            else:
+                self._clusters[variable] = prediction.cluster()
+            if prediction is None or quality == "fallback":
+                mean, quantiles = self._stand_in(window, time, 4, 5, flags)
+            else:
+                mean, quantiles = prediction.mean[0], prediction.quantiles[0]
+            figures = hour_figures(mean, quantiles, window.clear_ahead(60 // len(mean), len(mean))[0], slot)
+            if quality != "fallback":
+                self._calibrate(window, time, figures, on_grid=time % slot == 0)
+        return Forecast(
+            variable, time, time, slot, figures[:-1], figures[-1],
+            self.model.id, self._clusters[variable], quality, (*flags, *window.flags),
+        )  # fmt: skip
+
+    def _outlook(self, variable: str, time: int) -> Forecast:
+        start = time - time % HOUR
+        window = self._window(variable, start)
+        quality, flags = self._condition(variable, time)
+        stage = self.model.targets[variable].outlook
+        prediction = None if quality == "fallback" else self._predict(stage, window, flags)
+        cluster = self._clusters.get(variable, _UNKNOWN)
+        if prediction is None:
+            quality = "fallback"
+            flags.append("climatology")
+            mean, quantiles = baselines.climatology(window, OUTLOOK_HOURS, OUTLOOK_HOURS)
+        else:
+            mean, quantiles = prediction.mean[0], prediction.quantiles[0]
+            cluster = prediction.cluster() if stage.clusters else cluster
+        slots = slot_figures(mean, quantiles, window.clear_ahead(60, OUTLOOK_HOURS)[0])
+        return Forecast(
+            variable, time, start, HOUR, slots, None, self.model.id, cluster, quality, (*flags, *window.flags)
+        )
+
+    def _predict(self, stage: Stage, window: Window, flags: list[str]) -> Prediction | None:
+        try:
+            return stage.predict(window)
+        except Exception as error:
+            if self._on_error is None:
+                raise
+            self._on_error(error)
+            flags.append("model_error")
+            return None
+
+    def _stand_in(
+        self, window: Window, time: int, slots: int, rows: int, flags: list[str]
+    ) -> tuple[Floats, Floats]:
+        recent = self.observer.silence(window.target, time) <= CLIMATOLOGY_AFTER
+        flags.append("persistence" if recent else "climatology")
+        return (baselines.persistence if recent else baselines.climatology)(window, slots, rows)
+
+    def _calibrate(self, window: Window, time: int, figures: Floats, on_grid: bool) -> None:
+        scorecard = self.scorecards[window.target]
+        scorecard.calibration.apply(figures)
+        if on_grid and self.observer.silence(window.target, time) <= STALE_AFTER:
+            held = latest_index(window).item() * float(window.clear_ahead(15, 4).sum()) / 4
+            scorecard.pending[time] = Pending(figures, held)
+
+    def _condition(self, target: str, time: int) -> tuple[Quality, list[str]]:
+        """How far the inputs can be relied on, and why."""
+        observer = self.observer
+        flags = []
+        for variable in self.model.targets[target].inputs:
+            if observer.sensors[variable].latest_value is None:
+                flags.append(f"missing:{variable}")
+            elif observer.silence(variable, time) > STALE_AFTER:
+                flags.append(f"stale:{variable}")
+        if flags and all(observer.silence(name, time) > PERSISTENCE_AFTER for name in (target, *STAND_INS)):
+            return "fallback", flags
+        quality: Quality = "degraded" if flags else "ok"
+        if target == "power" and observer.clear_days[target].learning:
+            flags.append("learning")
+        return quality, flags

@@ -1,0 +1,93 @@
+"""What is known of a site: its readings, screened and laid on a timeline beside their references.
+
+The trainer runs this same class over a history, so a model is fitted to what the agent will see.
+"""
+
+from collections import Counter
+from collections.abc import Mapping, Sequence
+
+from sunahead_agent.engine.clear_day import ClearDay, Seed
+from sunahead_agent.engine.intervals import Intervals
+from sunahead_agent.engine.reading import DayWeather, Reading
+from sunahead_agent.engine.screening import Screening
+from sunahead_agent.engine.timeline import Timeline, day_start
+from sunahead_agent.settings.site import Site
+from sunahead_agent.times import DAY
+from sunahead_agent.variables import IN_PLANE, SOLAR, VARIABLES
+
+_WEATHER_DAYS = 16
+
+
+class Observer:
+    def __init__(self, site: Site, time: float, seeds: Mapping[str, Seed], days: int = 7) -> None:
+        self.site = site
+        self.timeline = Timeline(site, time, days)
+        self.today = day_start(site, time)
+        self.sensors = {variable: Intervals(variable) for variable in VARIABLES}
+        self.clear_days = {variable: ClearDay(site, variable) for variable in IN_PLANE}
+        self.weather: dict[str, DayWeather] = {}
+        self.rejected: Counter[str] = Counter()
+        self._screening = Screening(site)
+        self.sow(seeds)
+
+    def sow(self, seeds: Mapping[str, Seed]) -> None:
+        """Let a model's clear-day curves stand in for the days that were not seen here."""
+        for variable, clear_day in self.clear_days.items():
+            if variable in seeds:
+                clear_day.sow(seeds[variable])
+            clear_day.lay(self.timeline, self.today)
+
+    def advance(self, time: float) -> None:
+        """Move on to the day of `time`, learning from the one that ended."""
+        if time < self.today + DAY:
+            return
+        ended, self.today = self.today, day_start(self.site, time)
+        for clear_day in self.clear_days.values():
+            clear_day.learn(self.timeline, ended)
+        self.timeline.make_room(time)
+        for clear_day in self.clear_days.values():
+            for day in range(max(ended + DAY, self.timeline.origin), self.today + 1, DAY):
+                clear_day.lay(self.timeline, day)
+
+    def take(self, readings: Sequence[Reading]) -> int:
+        """Take in readings that arrived together, and return how many were used."""
+        used = 0
+        for reading in sorted(readings, key=_curtailment_first):
+            self.advance(reading.time)
+            cause = self._take(reading)
+            if cause:
+                self.rejected[cause] += 1
+            else:
+                used += 1
+        return used
+
+    def take_weather(self, weather: DayWeather) -> None:
+        self.weather[weather.date] = weather
+        if len(self.weather) > _WEATHER_DAYS:
+            del self.weather[next(iter(self.weather))]
+
+    def silence(self, variable: str, time: float) -> float:
+        """Seconds for which a reading is overdue. For a solar variable only daylight counts."""
+        sensor = self.sensors[variable]
+        due = sensor.latest_time + sensor.cadence
+        if variable in SOLAR and sensor.latest_value is not None and due < time:
+            return self.timeline.daylight_seconds(due, time)
+        return max(time - due, 0)
+
+    def _take(self, reading: Reading) -> str | None:
+        if reading.time < self.timeline.origin:
+            return "late"
+        value = self._screening.screen(reading, self.timeline)
+        if isinstance(value, str):
+            return value
+        sensor = self.sensors[reading.variable]
+        if reading.variable in IN_PLANE:
+            self.clear_days[reading.variable].notice(self.timeline, reading.time, value)
+        elif reading.variable == "wind_direction" and sensor.latest_value is not None:
+            # Unwound, so that the mean of 350 and 10 degrees is north. Whoever reads it takes it modulo 360.
+            value = sensor.latest_value + (value - sensor.latest_value + 180) % 360 - 180
+        return sensor.enter(self.timeline, reading.time, value, reading.start)
+
+
+def _curtailment_first(reading: Reading) -> tuple[float, bool]:
+    return reading.time, reading.variable != "curtailed"

@@ -1,0 +1,61 @@
+"""Scores each forecast once its hour has passed."""
+
+import math
+from collections import deque
+from typing import NamedTuple
+
+import numpy as np
+
+from sunahead_agent.arrays import Floats
+from sunahead_agent.engine.calibration import Calibration
+from sunahead_agent.engine.timeline import SECONDS, VALUE, Timeline
+from sunahead_agent.times import HOUR
+
+LOWEST_SUN = 5.0
+"""Degrees of elevation from which a window counts as daylight."""
+_REMEMBERED_HOURS = 1500
+"""Scored forecasts behind the live skill: about a month of them at 15 minutes."""
+
+
+class Pending(NamedTuple):
+    figures: Floats
+    persistence: float
+
+
+def measured_slots(timeline: Timeline, variable: str, start: int, count: int) -> Floats | None:
+    """The hour from `start` in `count` slots; None unless it was daylight, measured and trusted."""
+    first = timeline.position(start)
+    if first < 0 or variable not in timeline.series or timeline.sky.sun.elevation[first + 30] < LOWEST_SUN:
+        return None
+    sums = timeline.sums(variable, start, 60 // count, count)
+    if (
+        sums[:, SECONDS].min() < 0.8 * HOUR / count
+        or timeline.series[variable].suspect[first : first + 60].any()
+    ):
+        return None
+    return sums[:, VALUE] / sums[:, SECONDS]
+
+
+class Scorecard:
+    """One target's record: the forecasts that wait for their hour, and what the others taught."""
+
+    def __init__(self, variable: str) -> None:
+        self.variable = variable
+        self.calibration = Calibration()
+        self.pending: dict[int, Pending] = {}
+        self.errors: deque[tuple[float, float]] = deque(maxlen=_REMEMBERED_HOURS)
+        """The hour's error, ours and smart persistence's."""
+
+    def settle(self, timeline: Timeline, measured_until: float) -> None:
+        for issued in [issued for issued in self.pending if issued + HOUR <= measured_until]:
+            figures, persistence = self.pending.pop(issued)
+            slots = measured_slots(timeline, self.variable, issued, len(figures) - 1)
+            if slots is not None:
+                hour = float(slots.sum()) / len(slots)
+                self.calibration.learn(figures, np.append(slots, hour))
+                self.errors.append((figures.item(-1, 0) - hour, persistence - hour))
+
+    def skill(self) -> float | None:
+        """1 - RMSE / smart persistence's RMSE; None where that is not defined."""
+        ours, theirs = (sum(pair[side] ** 2 for pair in self.errors) for side in (0, 1))
+        return 1 - math.sqrt(ours / theirs) if theirs else None

@@ -1,0 +1,150 @@
+"""A site's recent past and its sky, minute by minute.
+
+Everything is held as running totals, so that the mean over any span costs two look-ups, for one
+issue time or for a million. Position `p` is the instant `origin + 60 p`; a total at `p` covers all
+that came before it. Days begin at the whole hour nearest the site's solar midnight.
+"""
+
+import math
+
+import numpy as np
+
+from sunahead_agent.arrays import Bools, Floats, Ints
+from sunahead_agent.settings.site import Site
+from sunahead_agent.sky.reference import FULL_SUN, reference
+from sunahead_agent.times import DAY, HOUR, MINUTE
+from sunahead_agent.variables import IN_PLANE
+
+DAY_MINUTES = 1440
+DAYS_BACK = 9
+"""Whole days before today that a feature may look at."""
+DAYS_AHEAD = 3
+
+VALUE, SECONDS, CLEAR, READINGS = range(4)
+"""A series' columns: value x seconds, seconds covered, clear-sky value x seconds, readings."""
+
+
+def running_total(values: Floats) -> Floats:
+    return np.concatenate(([0.0], np.cumsum(values)))
+
+
+def day_start(site: Site, time: float) -> int:
+    offset = round(site.longitude / 15) * HOUR
+    return int((time + offset) // DAY) * DAY - offset
+
+
+class Series:
+    """One variable's running totals, valid up to position `head`."""
+
+    def __init__(self, minutes: int) -> None:
+        self.totals = np.zeros((minutes + 1, 4))
+        self.head = 0
+        self.suspect: Bools = np.zeros(minutes, bool)
+        """Minutes that forecasts may follow but nothing may learn from."""
+
+    def add(self, start: float, end: float, rates: tuple[float, float, float, float]) -> None:
+        """Add `rates` per second between two instants, given in seconds from the origin."""
+        first, last = int(start // MINUTE), math.ceil(end / MINUTE)
+        if last > self.head:
+            self.totals[self.head + 1 : last + 1] = self.totals[self.head]
+            self.head = last
+        elapsed = np.arange(first + 1, self.head + 1) * 60.0 - start
+        self.totals[first + 1 : self.head + 1] += np.minimum(elapsed, end - start)[:, None] * rates
+
+    def at(self, positions: Ints) -> Floats:
+        return self.totals[: self.head + 1].take(positions, axis=0, mode="clip")
+
+    def drop_oldest(self, minutes: int) -> None:
+        kept = self.totals[min(minutes, self.head) : self.head + 1]
+        self.head = len(kept) - 1
+        self.totals[: len(kept)] = kept - kept[0]
+        self.suspect = _shifted(self.suspect, minutes)
+
+
+class Timeline:
+    def __init__(self, site: Site, time: float, days: int = 7) -> None:
+        """Start on the day of `time`. After `days` days the oldest ones make room."""
+        self.site = site
+        self.days = DAYS_BACK + days + DAYS_AHEAD
+        self.minutes = self.days * DAY_MINUTES
+        self.origin = day_start(site, time) - DAYS_BACK * DAY
+        self.series: dict[str, Series] = {}
+        self.clear = {variable: np.zeros(self.minutes + 1) for variable in IN_PLANE}
+        """Running totals of each solar variable's reference, in unit x minutes."""
+        self.peak = {variable: np.full(self.days, FULL_SUN) for variable in (*IN_PLANE, "ghi", "dni", "dhi")}
+        """By day, what each would read in full sun."""
+        self._lay_sky()
+
+    def position(self, time: float) -> int:
+        return int((time - self.origin) // MINUTE)
+
+    def make_room(self, time: float) -> None:
+        """See that the day of `time`, and the days ahead of it, are on the timeline."""
+        day = self.position(time) // DAY_MINUTES
+        if day < self.days - DAYS_AHEAD:
+            return
+        days = day - DAYS_BACK
+        self.origin += days * DAY
+        for series in self.series.values():
+            series.drop_oldest(days * DAY_MINUTES)
+        for variable in IN_PLANE:
+            self.clear[variable] = running_total(_shifted(np.diff(self.clear[variable]), days * DAY_MINUTES))
+            self.peak[variable] = _shifted(self.peak[variable], days, FULL_SUN)
+        self._lay_sky()
+
+    def set_clear_day(self, variable: str, day: int, curve: Floats, peak: float) -> None:
+        """Fix the reference of an in-plane variable for the day that begins at instant `day`."""
+        first = self.position(day)
+        totals = self.clear[variable]
+        totals[first : first + DAY_MINUTES + 1] = totals[first] + running_total(curve)
+        self.peak[variable][first // DAY_MINUTES] = peak
+
+    def rescale_clear(self, variable: str, factor: float) -> None:
+        """Correct the whole reference, past readings' share included, by one factor."""
+        self.clear[variable] *= factor
+        self.peak[variable] *= factor
+        if variable in self.series:
+            self.series[variable].totals[:, CLEAR] *= factor
+
+    def clear_mean(self, variable: str, start: float, end: float) -> float:
+        """The reference over the minutes that a span touches; zero for a variable without one."""
+        totals = self.clear.get(variable)
+        if totals is None:
+            return 0.0
+        first = self.position(start)
+        last = max(math.ceil((end - self.origin) / MINUTE), first + 1)
+        return (totals.item(last) - totals.item(first)) / (last - first)
+
+    def add(self, variable: str, start: float, end: float, value: float, weight: int = 1) -> None:
+        """Enter the mean of a span. A weight of -1 takes it out again."""
+        if variable not in self.series:
+            self.series[variable] = Series(self.minutes)
+        # The reference is averaged over the same span as the reading, so the index is level within it.
+        clear = self.clear_mean(variable, start, end)
+        rates = (weight * value, weight, weight * clear, weight / (end - start))
+        self.series[variable].add(start - self.origin, end - self.origin, rates)
+
+    def sums(self, variable: str, start: float, width: int, count: int) -> Floats:
+        """The four columns for `count` blocks of `width` minutes from `start`."""
+        if variable not in self.series:
+            return np.zeros((count, 4))
+        totals = self.series[variable].at(self.position(start) + width * np.arange(count + 1))
+        return totals[1:] - totals[:-1]
+
+    def daylight_seconds(self, start: float, end: float) -> float:
+        """How long the sun was high enough to wake an inverter between two instants."""
+        first, last = (min(max(self.position(time), 0), self.minutes) for time in (start, end))
+        return (self._daylight.item(last) - self._daylight.item(first)) * MINUTE
+
+    def _lay_sky(self) -> None:
+        self.sky = reference(self.site, self.origin + MINUTE * (np.arange(self.minutes) + 0.5))
+        self.clear["ghi"] = self.clear["dhi"] = running_total(self.sky.ghi)
+        self.clear["dni"] = running_total(self.sky.dni)
+        self.sun_height = running_total(np.sin(np.radians(self.sky.sun.elevation)))
+        self._daylight = running_total((self.sky.sun.elevation > 5).astype(float))
+
+
+def _shifted(values: np.ndarray, count: int, fill: float = 0) -> np.ndarray:
+    shifted = np.full_like(values, fill)
+    shifted[: max(len(values) - count, 0)] = values[count:]
+    return shifted

@@ -1,0 +1,33 @@
+"""The two ways a command ends badly. Any other exception is a bug of ours."""
+
+import sys
+from collections.abc import Callable
+
+
+class InputError(Exception):
+    """A wrong call, setting or file. The message names the cause and the remedy. Exit status 2."""
+
+
+class RunError(Exception):
+    """The input was sound but the work failed, as when the broker is down. Exit status 1."""
+
+
+def exit_status(program: str, command: Callable[[], int]) -> int:
+    """Run a command, turning a user's mistake into one message in place of a traceback."""
+    try:
+        return command()
+    except (InputError, RunError) as error:
+        print(f"{program}: {error}", file=sys.stderr)
+        return 2 if isinstance(error, InputError) else 1
+    except KeyboardInterrupt:
+        return 130
+    except BrokenPipeError:
+        return 1
+    except OSError as error:
+        if error.filename is None:
+            raise
+        print(
+            f"{program}: {error.filename}: {error.strerror}. Check the path and its permissions.",
+            file=sys.stderr,
+        )
+        return 2

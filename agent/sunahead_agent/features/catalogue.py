@@ -1,0 +1,54 @@
+"""Features by name. A graph's inputs are named for the features that fill them.
+
+A name is a function's, then its arguments, joined by colons: `index:target:15:8`. The word `target`
+stands for the variable being forecast. Released models rely on these definitions, so a feature is
+never changed: a new one is added beside it.
+"""
+
+import functools
+import inspect
+from collections.abc import Callable
+
+import numpy as np
+
+from sunahead_agent.arrays import Floats
+from sunahead_agent.features import sensors, series, sky
+from sunahead_agent.features.window import Window, remembered
+from sunahead_agent.variables import VARIABLES
+
+_FUNCTIONS: tuple[Callable[..., Floats], ...] = (
+    sky.sky_state,
+    sky.sky_history,
+    sky.fine_history,
+    sky.recent_days,
+    sky.sun_path,
+    sky.outlook_history,
+    sensors.other_light,
+    sensors.weather,
+    series.index,
+    series.mean,
+    series.clear_ahead,
+    series.extraterrestrial_ahead,
+    series.sun_angles,
+)
+_BY_NAME = {function.__name__: function for function in _FUNCTIONS}
+
+
+@functools.lru_cache(maxsize=256)
+def parse_feature(name: str) -> tuple[Callable[..., Floats], tuple[str | int, ...]]:
+    """Raises LookupError for a feature that this agent lacks."""
+    head, *words = name.split(":")
+    function = _BY_NAME.get(head)
+    if function is None or len(inspect.signature(function).parameters) != len(words) + 1:
+        raise LookupError(name)
+    if not all(word in (*VARIABLES, "target") or (word.isdecimal() and len(word) < 6) for word in words):
+        raise LookupError(name)
+    return function, tuple(int(word) if word.isdecimal() else word for word in words)
+
+
+@remembered
+def feature(window: Window, name: str) -> Floats:
+    """A finite float32 row for each issue time."""
+    function, arguments = parse_feature(name)
+    values = function(window, *(window.target if word == "target" else word for word in arguments))
+    return values.astype(np.float32)

@@ -1,0 +1,129 @@
+"""The past as seen from one or many issue times. It cannot be asked for a later reading."""
+
+import functools
+from collections.abc import Callable, Mapping
+from typing import Any, TypeVar
+
+import numpy as np
+
+from sunahead_agent.arrays import Floats, Ints
+from sunahead_agent.engine.observer import Observer
+from sunahead_agent.engine.timeline import CLEAR, DAY_MINUTES, SECONDS, VALUE
+from sunahead_agent.variables import IN_PLANE
+
+HIGHEST_INDEX = 2.0
+_DIMMEST = 0.02
+"""Of full sun: under this reference an index is not defined."""
+
+Function = TypeVar("Function", bound=Callable[..., Any])
+
+
+@functools.cache
+def blocks(width: int, count: int, end: int = 0) -> Ints:
+    """Spans for `Window`: `count` blocks of `width` minutes up to minute `end`, oldest first."""
+    starts = end - width * np.arange(count, 0, -1)
+    return np.stack((starts, starts + width))
+
+
+def remembered(function: Function) -> Function:
+    """Work out a function of a window, and of hashable arguments, once for that window."""
+
+    @functools.wraps(function)
+    def recall(window: "Window", *arguments: Any) -> Any:
+        key = (function, *arguments)
+        if key not in window.memory:
+            window.memory[key] = function(window, *arguments)
+        return window.memory[key]
+
+    return recall  # type: ignore[return-value]
+
+
+class Window:
+    """Results have a row for each issue time. Spans are [starts, ends], in minutes from that time."""
+
+    def __init__(
+        self, observer: Observer, target: str, ends: Ints, silent: Mapping[str, int] | None = None
+    ) -> None:
+        """`ends` are timeline positions. `silent` hides each named sensor's last minutes, for training."""
+        self.observer = observer
+        self.timeline = observer.timeline
+        self.target = target
+        self.ends = ends
+        self.flags: list[str] = []
+        """What a feature wants the forecast to say about itself."""
+        self.memory: dict[Any, Any] = {}
+        self._silent = silent or {}
+        self._ends = ends[:, None, None]
+        self._days = ends // DAY_MINUTES
+
+    def __len__(self) -> int:
+        return len(self.ends)
+
+    def has(self, variable: str) -> bool:
+        return variable in self.timeline.series
+
+    def sums(self, variable: str, spans: Ints) -> Floats:
+        """The timeline's four columns over each span, along the last axis."""
+        series = self.timeline.series.get(variable)
+        if series is None:
+            return np.zeros((len(self), spans.shape[1], 4))
+        totals = series.at(self._ends + np.minimum(spans, -self._silent.get(variable, 0)))
+        return totals[:, 1] - totals[:, 0]
+
+    def mean(self, variable: str, spans: Ints) -> Floats:
+        """In the variable's unit; NaN where nothing was measured."""
+        sums = self.sums(variable, spans)
+        seconds = sums[..., SECONDS]
+        return sums[..., VALUE] / np.where(seconds > 0.5, seconds, np.nan)
+
+    def index(self, variable: str, spans: Ints) -> Floats:
+        """The clear-sky index; NaN where nothing was measured or it was too dark to tell."""
+        return self.index_of(variable, self.sums(variable, spans))
+
+    def index_of(self, variable: str, sums: Floats) -> Floats:
+        clear = sums[..., CLEAR]
+        # Longer spans hold nights, so the bar stops rising at an hour's worth of light.
+        bar = (np.minimum(sums[..., SECONDS], 3600) + 1) * (_DIMMEST * self.peak(variable))
+        return np.minimum(sums[..., VALUE] / np.where(clear > bar, clear, np.nan), HIGHEST_INDEX)
+
+    @remembered
+    def peak(self, variable: str) -> Floats:
+        """What the variable would read in full sun, as one column."""
+        return self.timeline.peak[variable].take(self._days)[:, None]
+
+    def clear(self, variable: str, spans: Ints) -> Floats:
+        """The mean reference. For a learned curve, today's stands for every other day's."""
+        totals = self.timeline.clear[variable]
+        if variable in IN_PLANE:
+            today = self._days[:, None, None] * DAY_MINUTES
+            days, minutes = np.divmod(self._ends - today + spans, DAY_MINUTES)
+            edges = totals.take(today + minutes) + days * (
+                totals.take(today + DAY_MINUTES) - totals.take(today)
+            )
+        else:
+            edges = totals.take(self._ends + spans)
+        means = (edges[:, 1] - edges[:, 0]) / (spans[1] - spans[0])
+        return np.where(means > 1e-7 * self.peak(variable), means, 0)  # the dark is exactly zero
+
+    @remembered
+    def clear_ahead(self, width: int, count: int) -> Floats:
+        """The target's reference in each of the next `count` blocks of `width` minutes."""
+        return self.clear(self.target, blocks(width, count, width * count))
+
+    def sun_height(self, spans: Ints) -> Floats:
+        """The mean sine of the sun's elevation."""
+        edges = self.timeline.sun_height.take(self._ends + spans)
+        return (edges[:, 1] - edges[:, 0]) / (spans[1] - spans[0])
+
+
+def fill(values: Floats, default: Floats | float) -> Floats:
+    return np.where(np.isnan(values), default, values)
+
+
+def fill_forward(values: Floats, default: Floats | float) -> Floats:
+    """Replace each NaN by the value before it in its row, or by `default` where there is none."""
+    missing = np.isnan(values)
+    if not missing.any():
+        return values
+    last_known = np.maximum.accumulate(np.where(missing, 0, np.arange(values.shape[1])), axis=1)
+    return fill(values[np.arange(len(values))[:, None], last_known], default)

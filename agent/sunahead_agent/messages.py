@@ -1,0 +1,15 @@
+"""MQTT messages as plain values, so that what reads and writes them needs no broker."""
+
+import json
+from typing import Any, NamedTuple
+
+
+class Message(NamedTuple):
+    topic: str
+    payload: bytes
+    retained: bool = False
+    """Coming in: the broker had stored it, so its age is unknown. Going out: the broker should store it."""
+
+
+def json_message(topic: str, document: Any, retained: bool = False) -> Message:
+    return Message(topic, json.dumps(document, allow_nan=False, separators=(",", ":")).encode(), retained)

@@ -1,0 +1,50 @@
+"""The rules by which `centroids.json` assigns a cluster.
+
+A rule gives each cluster a weight; the heaviest is reported, and a graph that has an input named
+`cluster` is given them all.
+"""
+
+from collections.abc import Callable, Mapping
+from typing import Any
+
+import numpy as np
+
+from sunahead_agent.arrays import Floats
+
+
+class Clusters:
+    def __init__(self, entry: Mapping[str, Any]) -> None:
+        """`entry` is one stage's part of `centroids.json`."""
+        self.entry = entry
+        self.names = [str(name) for name in entry["names"]]
+        self.rule: str = entry["rule"]
+        if self.rule not in (*_RULES, "graph"):
+            raise LookupError(f"cluster rule {self.rule}")
+        self.feature: str | None = None if self.rule == "graph" else entry["feature"]
+        """None where the graph's own `cluster` output assigns it."""
+        if self.feature:
+            self.centroids = np.array(entry["centroids"], float).reshape(len(self.names), -1)
+            """After scaling."""
+            self.center, self.scale = np.array(entry["center"], float), np.array(entry["scale"], float)
+
+    def weights(self, values: Floats) -> Floats:
+        """A row that sums to one for each row of the feature."""
+        return _RULES[self.rule](self, (values - self.center) / self.scale).astype(np.float32)
+
+
+def _squared_distances(clusters: Clusters, points: Floats) -> Floats:
+    return np.square(points[:, None] - clusters.centroids).sum(axis=2)
+
+
+def _nearest(clusters: Clusters, points: Floats) -> Floats:
+    return np.eye(len(clusters.names))[_squared_distances(clusters, points).argmin(axis=1)]
+
+
+def _blend(clusters: Clusters, points: Floats) -> Floats:
+    """Weights that fall with distance, so that a forecast does not jump at a cluster's edge."""
+    distances = _squared_distances(clusters, points)
+    weights = np.exp((distances.min(axis=1, keepdims=True) - distances) / clusters.entry["softness"])
+    return weights / weights.sum(axis=1, keepdims=True)
+
+
+_RULES: dict[str, Callable[[Clusters, Floats], Floats]] = {"nearest": _nearest, "blend": _blend}

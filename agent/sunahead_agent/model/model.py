@@ -1,0 +1,74 @@
+"""A loaded model.
+
+A graph takes named features and, if it asks, the `cluster` weights. It gives clear-sky indices:
+`mean` (rows, slots) and `quantiles` (rows, slots, 3). The hour's graph has 1, 2 or 4 slots and one more
+row of quantiles, for the whole hour; the outlook's has 48.
+"""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from sunahead_agent.arrays import Floats
+from sunahead_agent.engine.clear_day import Seed
+from sunahead_agent.engine.forecast import Cluster
+from sunahead_agent.features.catalogue import feature
+from sunahead_agent.features.window import Window
+from sunahead_agent.model.clusters import Clusters
+from sunahead_agent.model.runtime import Graph
+
+
+class Prediction(NamedTuple):
+    mean: Floats
+    quantiles: Floats
+    weights: Floats | None
+    names: list[str]
+
+    def cluster(self) -> Cluster:
+        """The first row's cluster."""
+        assert self.weights is not None
+        number = int(self.weights[0].argmax())
+        return Cluster(number, self.names[number])
+
+
+class Stage:
+    """One graph with its clusters: a target's hour, or its outlook."""
+
+    def __init__(self, graph: Graph, clusters: Clusters | None) -> None:
+        self.graph = graph
+        self.clusters = clusters
+        names = [*graph.inputs, clusters.feature if clusters else None]
+        self.features = [name for name in dict.fromkeys(names) if name and name != "cluster"]
+
+    def predict(self, window: Window) -> Prediction:
+        return self.run({name: feature(window, name) for name in self.features})
+
+    def run(self, features: Mapping[str, Floats]) -> Prediction:
+        values = dict(features)
+        if self.clusters and self.clusters.feature:
+            values["cluster"] = self.clusters.weights(values[self.clusters.feature])
+        outputs = self.graph.run({name: values[name] for name in self.graph.inputs})
+        mean, quantiles = outputs["mean"], outputs["quantiles"]
+        if not np.isfinite(mean.sum() + quantiles.sum()):
+            raise ArithmeticError("the model's output is not finite")
+        weights = outputs.get("cluster", values.get("cluster"))
+        return Prediction(mean, quantiles, weights, self.clusters.names if self.clusters else [])
+
+
+class Target(NamedTuple):
+    inputs: tuple[str, ...]
+    """The sensors that it was trained with, its own among them."""
+    hour: Stage
+    outlook: Stage
+
+
+@dataclass(frozen=True)
+class Model:
+    id: str
+    slot: int | None
+    """Seconds; None for a model of no one site."""
+    targets: Mapping[str, Target]
+    seeds: Mapping[str, Seed]
+    manifest: Mapping[str, Any]

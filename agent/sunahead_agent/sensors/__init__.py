@@ -1,0 +1,1 @@
+"""Turns what devices publish into readings. Nothing here does I/O."""

@@ -1,0 +1,1 @@
+"""The site file, with one module for each of its tables."""

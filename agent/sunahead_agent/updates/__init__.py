@@ -1,0 +1,1 @@
+"""Signed commands from the desk: model pushes, rollbacks and history pulls."""
