@@ -1,0 +1,1 @@
+"""Long runs and timings. Each module is a command: `python -m benchmarks.NAME`."""

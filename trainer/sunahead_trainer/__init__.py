@@ -1,0 +1,1 @@
+"""The Sunahead trainer. Its interface is the `sunahead` command; no Python name is public."""

@@ -1,0 +1,55 @@
+"""The `sunahead` command. Each subcommand is a module in `commands` with `configure` and `run`."""
+
+import argparse
+import importlib
+import importlib.util
+import logging
+import os
+import sys
+from collections.abc import Sequence
+
+from sunahead_agent.errors import exit_status
+
+COMMANDS = {
+    "demo": "train on a real PV series and watch live forecasts",
+    "init": "write a commented site file",
+    "convert": "turn history files into one tidy file",
+    "train": "fit a model to a site's history",
+    "backtest": "run the agent's engine over a history and score it",
+    "compare": "score every method and the baselines on one split",
+    "replay": "publish a history as live readings",
+    "keygen": "make a key pair for signing commands",
+    "push": "send a model to a site",
+    "rollback": "return a site to its previous model",
+    "pull": "fetch the readings that a site has stored",
+    "status": "show a site's model, skill and health",
+    "fleet": "train, push or show status for a folder of sites",
+}
+_TRAINER_NEEDS = ("pandas", "sklearn", "skl2onnx", "pvlib", "tqdm")
+
+
+def main(arguments: Sequence[str] | None = None) -> int:
+    os.environ["ORT_DISABLE_TELEMETRY"] = "1"  # skl2onnx may load the runtime, here or in a worker
+    arguments = sys.argv[1:] if arguments is None else arguments
+    if not all(importlib.util.find_spec(name) for name in _TRAINER_NEEDS):
+        print(
+            "sunahead: only the agent is installed. To add the trainer, run in Sunahead's source folder:\n"
+            '    pip install ".[trainer]"\n'
+            'or, for a wheel or a git URL: pip install "sunahead[trainer] @ URL"',
+            file=sys.stderr,
+        )
+        return 2
+    parser = argparse.ArgumentParser(
+        prog="sunahead", description="Train, test and ship solar forecast models."
+    )
+    commands = parser.add_subparsers(required=True, metavar="COMMAND")
+    for name, summary in COMMANDS.items():
+        command = commands.add_parser(name, help=summary, description=summary)
+        if arguments and arguments[0] == name:  # the others' libraries would take seconds to load
+            module = importlib.import_module(f"sunahead_trainer.commands.{name}")
+            module.configure(command)
+            command.set_defaults(run=module.run)
+    options = parser.parse_args(arguments)
+    logging.basicConfig(level=logging.WARNING, format="%(message)s")
+    logging.getLogger("sunahead_trainer").setLevel(logging.INFO)
+    return exit_status(parser.prog, lambda: options.run(options))

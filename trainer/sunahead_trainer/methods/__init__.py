@@ -1,0 +1,1 @@
+"""The forecasting methods. Each is a module with `fit(data, effort) -> Fitted`."""

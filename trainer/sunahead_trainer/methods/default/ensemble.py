@@ -1,0 +1,112 @@
+"""Several networks, each with an expert for every cluster, and their form as a graph.
+
+An expert is its network with another output layer. The hidden layers are shared, which keeps a model
+small and lets every expert learn from all rows.
+"""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+
+import numpy as np
+import onnx
+from onnx import numpy_helper
+from sklearn.linear_model import Ridge
+
+from sunahead_agent.arrays import Floats
+from sunahead_trainer.graphs import GraphBuilder
+from sunahead_trainer.methods.default.lessons import Lessons
+from sunahead_trainer.methods.default.network import Weights, as_regressor, last_hidden, outputs_of
+
+_WIDEST_INPUT = 8.0
+"""Standard deviations. A network is not asked about what lies further out."""
+
+
+@dataclass(frozen=True)
+class Ensemble:
+    center: Floats
+    scale: Floats
+    members: list[Weights]
+    experts: Floats | None = None
+    """What each cluster's expert adds to the means' output layer: (member, unit, cluster, mean)."""
+
+    def scaled(self, inputs: Floats) -> Floats:
+        return np.clip((inputs - self.center) / self.scale, -_WIDEST_INPUT, _WIDEST_INPUT)
+
+    def outputs(self, inputs: Floats, clusters: Floats | None = None) -> Floats:
+        scaled = self.scaled(inputs)
+        outputs = np.mean([outputs_of(member, scaled) for member in self.members], axis=0)
+        if self.experts is not None and clusters is not None:
+            for member, experts in zip(self.members, self.experts, strict=True):
+                extra = np.tensordot(last_hidden(member, scaled), experts, 1) * clusters[..., None]
+                outputs[:, : experts.shape[-1]] += extra.sum(axis=1) / len(self.members)
+        return outputs
+
+    def towards(self, other: "Ensemble", share: float) -> "Ensemble":
+        """Part of the way to a tuned copy of this one."""
+        members = [
+            [(1 - share) * ours + share * theirs for ours, theirs in zip(*pair, strict=True)]
+            for pair in zip(self.members, other.members, strict=True)
+        ]
+        return replace(self, members=members)
+
+    def with_experts(self, lessons: Lessons, clusters: Floats, penalty: float) -> "Ensemble":
+        """Refit the output layer on each cluster's rows, held near the network's own by `penalty`."""
+        scaled = self.scaled(lessons.inputs)
+        errors = (lessons.change - self.outputs(lessons.inputs)[:, : lessons.change.shape[1]])[
+            :, : lessons.means
+        ]
+        weights = clusters * np.square(lessons.clear[:, -1:])
+        experts = []
+        for member in self.members:
+            hidden = last_hidden(member, scaled).astype(float)
+            ridge = Ridge(penalty * np.square(hidden).mean() + 1e-9, fit_intercept=False)
+            experts.append([ridge.fit(hidden, errors, sample_weight=column).coef_ for column in weights.T])
+        return replace(self, experts=np.array(experts, np.float32).transpose(0, 3, 1, 2))
+
+    def by_scikit_learn(self, inputs: Floats, clusters: Floats | None) -> Floats:
+        """As `outputs`, with every expert run as an MLPRegressor of its own."""
+        scaled = self.scaled(inputs)
+        if self.experts is None or clusters is None:
+            return np.mean([as_regressor(member).predict(scaled) for member in self.members], axis=0)
+        outputs = []
+        for member, experts in zip(self.members, self.experts, strict=True):
+            for number, share in enumerate(clusters.T):
+                expert = as_regressor(member)
+                expert.coefs_[-1][:, : experts.shape[-1]] += experts[:, number]
+                outputs.append(expert.predict(scaled) * share[:, None])
+        return np.sum(outputs, axis=0) / len(self.members)
+
+    def add_to(self, graph: GraphBuilder, inputs: str) -> str:
+        """Write `outputs` into a graph. The constants are named, so that `from_graph` finds them."""
+        values = graph.op("Sub", inputs, graph.constant(self.center, "center"))
+        values = graph.op("Div", values, graph.constant(self.scale, "scale"))
+        values = hidden = graph.op("Clip", values, -_WIDEST_INPUT, _WIDEST_INPUT)
+        stacks = [np.stack(arrays) for arrays in zip(*self.members, strict=True)]
+        layers = len(stacks) // 2
+        for layer in range(layers):
+            hidden = graph.op("Relu", values) if layer else values
+            values = graph.op("MatMul", hidden, graph.constant(stacks[layer], f"matrix{layer}"))
+            values = graph.op(
+                "Add", values, graph.constant(stacks[layers + layer][:, None], f"offsets{layer}")
+            )
+        outputs = graph.op("ReduceMean", values, axes=[0], keepdims=0)
+        if self.experts is None:
+            return outputs
+        members, units, clusters, means = self.experts.shape
+        extra = graph.op("MatMul", hidden, self.experts.reshape(members, units, -1))
+        extra = graph.op(
+            "Reshape", graph.op("ReduceMean", extra, axes=[0], keepdims=0), [-1, clusters, means]
+        )
+        shares = graph.op("Unsqueeze", graph.input("cluster", clusters), [1])
+        extra = graph.op("Reshape", graph.op("MatMul", shares, extra), [-1, means])
+        return graph.op("Add", outputs, graph.op("MatMul", extra, np.eye(means, stacks[-1].shape[1])))
+
+
+def from_graph(model: onnx.ModelProto) -> Ensemble:
+    """The networks of a graph that `Ensemble.add_to` wrote, without their experts."""
+    arrays: Mapping[str, Floats] = {
+        entry.name: numpy_helper.to_array(entry) for entry in model.graph.initializer
+    }
+    layers = range(sum(name.startswith("matrix") for name in arrays))
+    stacks = [*(arrays[f"matrix{n}"] for n in layers), *(arrays[f"offsets{n}"][:, 0] for n in layers)]
+    return Ensemble(arrays["center"], arrays["scale"], [list(member) for member in zip(*stacks, strict=True)])

@@ -1,0 +1,74 @@
+"""Tunes the starter model to one site."""
+
+import json
+from dataclasses import replace
+
+import numpy as np
+import onnx
+
+from sunahead_agent.model.clusters import Clusters
+from sunahead_agent.model.folder import STARTER
+from sunahead_trainer.examples import TrainingData
+from sunahead_trainer.methods.default.ensemble import Ensemble, from_graph
+from sunahead_trainer.methods.default.lessons import (
+    HOUR_FEATURES,
+    OUTLOOK_FEATURES,
+    Lessons,
+    hour_lessons,
+    joined,
+    outage_lessons,
+    outlook_lessons,
+)
+from sunahead_trainer.methods.default.network import descend, losses
+from sunahead_trainer.methods.default.stage import as_indices, as_stage
+from sunahead_trainer.methods.fitted import Effort, Fitted, FittedStage
+from sunahead_trainer.methods.sky_clusters import fit_sky_clusters
+from sunahead_trainer.progress import progress
+
+_SHARES = (0.0, 0.25, 0.5, 0.75, 1.0)
+_BATCH = 256
+
+
+def fit(data: TrainingData, effort: Effort) -> Fitted:
+    lessons = joined([hour_lessons(data.hour), *outage_lessons(data, np.random.default_rng(0), 0.3)])
+    states = lessons.inputs[:, -2:]
+    entry = fit_sky_clusters(states[lessons.training], lessons.clear[lessons.training, -1])
+    clusters = Clusters(entry).weights(states)
+    tried, final, share = _tune(_starter(data.variable, "hour"), lessons, 2 if effort == "quick" else 6)
+    held_out = lessons.inputs[lessons.validation]
+    final = final.with_experts(lessons, clusters, 3000)
+    hour = as_stage(
+        final, data.hour, HOUR_FEATURES, 4, entry, as_indices(held_out, tried.outputs(held_out), 4)
+    )
+    return Fitted(hour, fit_outlook(data), data.sensors, {"tuned_share": share})
+
+
+def fit_outlook(data: TrainingData) -> FittedStage:
+    """The default outlook, which also serves the methods that have no day-ahead form."""
+    lessons = outlook_lessons(data.outlook)
+    ensemble = _starter(data.variable, "outlook")
+    if lessons.training.sum() > 30 * 24 and lessons.validation.any():
+        _, ensemble, _ = _tune(ensemble, lessons, 6)
+    return as_stage(ensemble, data.outlook, OUTLOOK_FEATURES, lessons.means)
+
+
+def _starter(variable: str, kind: str) -> Ensemble:
+    manifest = json.loads((STARTER / "manifest.json").read_bytes())
+    return from_graph(onnx.load(STARTER / manifest["targets"][variable][kind]["graph"]))
+
+
+def _tune(starter: Ensemble, lessons: Lessons, epochs: int) -> tuple[Ensemble, Ensemble, float]:
+    def tuned(rows: Lessons) -> Ensemble:
+        rows = rows._replace(inputs=starter.scaled(rows.inputs))
+        steps = max(16, epochs * len(rows.inputs) // _BATCH)
+        members = [
+            descend(member, rows, steps=steps, batch=_BATCH, rate=3e-4, penalty=0, seed=seed)
+            for seed, member in enumerate(progress(starter.members, "Tuning"))
+        ]
+        return replace(starter, members=members)
+
+    trial, held_out = tuned(lessons.subset(lessons.training)), lessons.subset(lessons.validation)
+    share = min(
+        _SHARES, key=lambda s: losses(starter.towards(trial, s).outputs(held_out.inputs), held_out).mean()
+    )
+    return starter.towards(trial, share), starter.towards(tuned(lessons), share) if share else starter, share

@@ -1,0 +1,15 @@
+"""The values of `--method`."""
+
+import importlib
+from collections.abc import Callable
+
+from sunahead_trainer.examples import TrainingData
+from sunahead_trainer.methods.fitted import Effort, Fitted
+
+METHODS = {
+    "default": "default.fit",
+}
+
+
+def method(name: str) -> Callable[[TrainingData, Effort], Fitted]:
+    return importlib.import_module(f"sunahead_trainer.methods.{METHODS[name]}").fit

@@ -1,0 +1,56 @@
+"""Publishes a history as live readings."""
+
+import json
+import time
+from collections.abc import Sequence
+from datetime import UTC, datetime
+
+import pandas as pd
+
+from sunahead_agent.engine.reading import Reading
+from sunahead_agent.messages import Message, json_message
+from sunahead_agent.service.broker import Broker
+from sunahead_agent.settings.site import Site
+from sunahead_agent.times import parse_time
+from sunahead_trainer.history.table import rows
+from sunahead_trainer.progress import progress
+
+_ROWS_AHEAD = 100
+_PATIENCE = 5.0
+"""Seconds to wait for an agent that has fallen behind."""
+
+
+def readings_message(site: Site, stamp: float, readings: Sequence[Reading]) -> Message:
+    text = datetime.fromtimestamp(stamp, UTC).isoformat().replace("+00:00", "Z")
+    return json_message(site.topic("sensors"), {"time": text, **{r.variable: r.value for r in readings}})
+
+
+def publish_history(table: pd.DataFrame, site: Site, broker: Broker, speed: float | None) -> None:
+    """`speed` is history seconds per second. `broker` should be subscribed to a forecast topic.
+
+    A broker drops what a subscriber is too slow to take, so while an agent is answering with forecasts,
+    the rows go out no faster than it follows.
+    """
+    begun, first = time.monotonic(), table.index[0].timestamp()
+    unanswered: list[float] = []
+    followed = True
+    for stamp, readings in progress(rows(table), "Replay", len(table)):
+        if speed:
+            time.sleep(max(0, begun + (stamp - first) / speed - time.monotonic()))
+        broker.publish(readings_message(site, stamp, readings), wait=True)
+        unanswered.append(stamp)
+        while True:
+            behind = followed and len(unanswered) > _ROWS_AHEAD
+            event = broker.receive(_PATIENCE if behind else 0)
+            if event is None:
+                followed = followed and not behind
+                break
+            if isinstance(event, Message) and not event.retained and (issued := _issued(event)) <= stamp:
+                unanswered, followed = [sent for sent in unanswered if sent > issued + 60], True
+
+
+def _issued(forecast: Message) -> float:
+    try:
+        return parse_time(json.loads(forecast.payload)["issued"])
+    except (ValueError, KeyError, TypeError, AttributeError):
+        return float("inf")

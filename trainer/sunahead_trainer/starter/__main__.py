@@ -1,0 +1,57 @@
+"""Makes the starter model from a folder of histories."""
+
+import argparse
+from dataclasses import replace
+from pathlib import Path
+
+import numpy as np
+
+from sunahead_agent.variables import TARGETS
+from sunahead_trainer.examples import TrainingData, observe
+from sunahead_trainer.export import ModelFolder
+from sunahead_trainer.methods.default.lessons import HOUR_FEATURES, OUTLOOK_FEATURES
+from sunahead_trainer.methods.default.stage import as_stage
+from sunahead_trainer.methods.fitted import Fitted
+from sunahead_trainer.methods.sky_clusters import fit_sky_clusters
+from sunahead_trainer.starter.corpus import read_corpus
+from sunahead_trainer.starter.pretraining import corpus_lessons, pretrain
+from sunahead_trainer.training import span
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("data", type=Path, help="cases.toml, and folders with site.toml and history.csv.gz")
+    parser.add_argument("--out", type=Path, required=True)
+    parser.add_argument("--steps", type=int, default=30_000, help="for each network")
+    options = parser.parse_args()
+
+    corpus = read_corpus(options.data)
+    hour_lessons, outlook_lessons = corpus_lessons(corpus)
+    hour = pretrain(hour_lessons, (128, 64), members=4, steps=options.steps)
+    outlook = pretrain(outlook_lessons, (24,), members=1, steps=options.steps // 5)
+    clusters = fit_sky_clusters(
+        hour_lessons.inputs[::10, -2:], hour_lessons.clear[::10, -1].astype(np.float64)
+    )
+
+    model = ModelFolder()
+    for variable in TARGETS:
+        site, table = next(history for history in corpus.values() if variable in history.table)
+        data = TrainingData(table, observe(table, site), variable)
+        fitted = Fitted(
+            as_stage(hour, data.hour, HOUR_FEATURES, hour_lessons.means, clusters),
+            as_stage(outlook, data.outlook, OUTLOOK_FEATURES, outlook_lessons.means),
+            inputs=(variable,),
+        )
+        model.add(variable, fitted, data.hour, data.outlook, {})
+    spans = {name: span(history.table) for name, history in corpus.items()}
+    training = {
+        "start": min(entry["start"] for entry in spans.values()),
+        "end": max(entry["end"] for entry in spans.values()),
+        "spans": spans,
+    }
+    facts = {"site": None, "method": "starter", "slot_minutes": None, "training": training, "clear_day": {}}
+    print(model.write(options.out, "starter", facts, replace(site, targets=("power", "ghi", "dni"))))
+
+
+if __name__ == "__main__":
+    main()

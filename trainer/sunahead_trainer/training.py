@@ -1,0 +1,79 @@
+"""From a tidy table to a model folder."""
+
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from threadpoolctl import threadpool_limits
+
+from sunahead_agent.engine.observer import Observer
+from sunahead_agent.settings.file import Settings
+from sunahead_agent.times import format_time
+from sunahead_agent.variables import IN_PLANE
+from sunahead_trainer.examples import Examples, TrainingData, observe
+from sunahead_trainer.export import ModelFolder, require_replaceable, runnable
+from sunahead_trainer.history.checks import check_history
+from sunahead_trainer.history.table import require_targets
+from sunahead_trainer.methods.fitted import Effort, FittedStage
+from sunahead_trainer.methods.table import method
+
+
+def train(
+    table: pd.DataFrame, settings: Settings, folder: Path, name: str = "default", effort: Effort = "normal"
+) -> str:
+    """Fit the method called `name` to every row of `table`, and return the model's id."""
+    site = settings.site
+    require_replaceable(folder)
+    require_targets(table, site)
+    table = check_history(table, settings).table
+    fit = method(name)
+    observer = observe(table, site)
+    model = ModelFolder()
+    slots = []
+    for variable in site.targets:
+        data = TrainingData(table, observer, variable)
+        with threadpool_limits(1):  # sums split over threads would round differently from machine to machine
+            fitted = fit(data, effort)
+        model.add(
+            variable, fitted, data.hour, data.outlook, {"validation": _validate(fitted.hour, data.hour)}
+        )
+        slots.append(data.slot_minutes)
+    facts = {
+        "site": {"id": site.id, "latitude": site.latitude, "longitude": site.longitude},
+        "method": name,
+        "slot_minutes": max(slots),
+        "training": span(table),
+        "clear_day": _seeds(observer),
+    }
+    return model.write(folder, f"{site.id}-{name}", facts, site)
+
+
+def span(table: pd.DataFrame) -> dict[str, Any]:
+    return {"start": format_time(table.index[0].timestamp()), "end": format_time(table.index[-1].timestamp())}
+
+
+def _seeds(observer: Observer) -> dict[str, Any]:
+    return {
+        variable: observer.clear_days[variable].seed(observer.timeline, observer.today)._asdict()
+        for variable in IN_PLANE
+        if not observer.clear_days[variable].learning
+    }
+
+
+def _validate(fitted: FittedStage, examples: Examples) -> dict[str, float]:
+    """The hour's RMSE on the validation blocks, in the variable's unit."""
+    held_out = examples.subset(examples.validation)
+    if fitted.held_out:
+        mean = fitted.held_out[0]
+    else:
+        stage = runnable(fitted)
+        mean = stage.run({name: held_out.feature(name) for name in stage.features}).mean
+    mean = np.maximum(mean, 0).reshape(*held_out.index.shape, -1).mean(axis=2)
+
+    def rmse(index: np.ndarray) -> float:
+        errors = ((index - held_out.index) * held_out.clear * held_out.peak).mean(axis=1)
+        return round(float(np.sqrt(np.mean(errors**2))), 3)
+
+    held = held_out.feature("sky_history")[:, :1]
+    return {"rows": len(held_out), "hour_rmse": rmse(mean), "persistence_hour_rmse": rmse(held)}
