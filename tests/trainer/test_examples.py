@@ -1,0 +1,58 @@
+import numpy as np
+import pytest
+
+from sunahead_agent.engine.observer import Observer
+from sunahead_agent.errors import InputError
+from sunahead_agent.features.catalogue import feature
+from sunahead_agent.features.window import Window
+from sunahead_trainer.examples import TrainingData, observe
+from sunahead_trainer.history.table import rows
+from sunahead_trainer.methods.default.lessons import HOUR_FEATURES, OUTLOOK_FEATURES
+from tests.weather import BARN, history
+
+
+def training_data(table, variable="power"):
+    return TrainingData(table, observe(table, BARN), variable)
+
+
+@pytest.mark.parametrize("variable", ["power", "ghi"])
+def test_training_sees_the_features_that_the_agent_has_with_the_past_alone(variable):
+    table = history(days=12, step=5)
+    table.iloc[1500:1520] = np.nan
+    examples = training_data(table, variable).hour
+    examples = examples.subset(np.flatnonzero(examples.times > table.index[3 * 288].timestamp())[::17])
+    names = [
+        *HOUR_FEATURES,
+        *OUTLOOK_FEATURES,
+        "index:target:60:48",
+        "mean:temp_air:60:3",
+        "clear_ahead:60:48",
+    ]
+    observer, live = Observer(BARN, 0, {}), []
+    for time, readings in rows(table):
+        observer.take(readings)
+        if time in examples.times:
+            window = Window(observer, variable, np.array([observer.timeline.position(time)]))
+            live.append(np.hstack([feature(window, name)[0] for name in names]))
+    assert len(live) > 50
+    np.testing.assert_allclose(examples.features(names), live, atol=1e-4)
+
+
+def test_the_index_gives_back_what_was_measured():
+    table = history()
+    examples = training_data(table, "ghi").hour
+    row = int(examples.clear[:, 0].argmax())
+    later = table["ghi"][[time.timestamp() > examples.times[row] for time in table.index]]
+    assert (examples.index * examples.clear * examples.peak)[row] == pytest.approx(later[:4].to_numpy())
+
+
+def test_no_training_row_reaches_into_a_validation_block():
+    data = training_data(history(days=40))
+    for examples, reach in ((data.hour, 3600), (data.outlook, 48 * 3600)):
+        lead = examples.times[examples.validation][:, None] - examples.times[examples.training]
+        assert lead.size and not ((lead >= 0) & (lead < reach)).any()
+
+
+def test_too_short_a_history_says_how_much_is_needed():
+    with pytest.raises(InputError, match="training needs 5 days"):
+        _ = training_data(history(days=3)).hour
