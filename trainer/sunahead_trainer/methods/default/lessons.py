@@ -41,7 +41,7 @@ class Lessons(NamedTuple):
         return 4 if self.change.shape[1] == 5 else self.change.shape[1]
 
     def subset(self, chosen: Bools | Ints) -> "Lessons":
-        return Lessons(*(array[chosen] for array in self))  # type: ignore[arg-type]
+        return Lessons(*(array[chosen] for array in self))
 
 
 def joined(parts: Sequence[Lessons]) -> Lessons:
