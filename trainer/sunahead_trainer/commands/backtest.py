@@ -2,6 +2,7 @@ import argparse
 import logging
 from pathlib import Path
 
+from sunahead_agent.errors import InputError
 from sunahead_agent.model.folder import STARTER, load_model
 from sunahead_agent.settings.file import load_settings
 from sunahead_agent.times import parse_time
@@ -23,12 +24,18 @@ def configure(parser: argparse.ArgumentParser) -> None:
         "--from", dest="start", type=instant, metavar="TIME", help="the first forecast to keep"
     )
     parser.add_argument("--forecasts", type=Path, metavar="CSV", help="write every forecast here")
+    parser.add_argument("--report", type=Path, metavar="HTML", help="write a report with charts here")
 
 
 def run(options: argparse.Namespace) -> int:
     settings = load_settings(options.site)
     model = load_model(options.model or STARTER, settings.site)
-    prepare_output(options.forecasts, [*options.files, options.site])
+    for output in (options.forecasts, options.report):
+        prepare_output(output, [*options.files, options.site])
+    if options.report and options.forecasts and options.report.resolve() == options.forecasts.resolve():
+        raise InputError(
+            f"{options.report}: is named by --forecasts and by --report. Give each its own file."
+        )
     table = read_history(options.files, settings)
     trained_until = model.manifest["training"]["end"]
     if model.manifest["site"] and (options.start or table.index[0]).timestamp() < parse_time(trained_until):
@@ -39,6 +46,12 @@ def run(options: argparse.Namespace) -> int:
     if options.forecasts:
         write_forecasts(backtest, options.forecasts)
     print(f"Model {model.id}")
-    for variable, evaluation in evaluate(backtest, table).items():
+    evaluations = evaluate(backtest, table)
+    for variable, evaluation in evaluations.items():
         print(f"\n{describe(variable, evaluation)}")
+    if options.report:
+        from sunahead_trainer.report.page import Run, write_report  # plotly is slow to load
+
+        write_report(options.report, table, settings, [Run(model.id, backtest, evaluations)])
+        print(f"\nWrote the report to {options.report}")
     return 0

@@ -1,0 +1,41 @@
+"""The report's tables, as text that is ready to show."""
+
+from collections.abc import Mapping
+
+import pandas as pd
+
+from sunahead_trainer.report.wording import amount, day, percent
+from sunahead_trainer.scores import coverage, rmse, skill
+
+
+def scores_by(
+    rows: pd.DataFrame, key: str, heading: str, variable: str, baselines: Mapping[str, str]
+) -> pd.DataFrame:
+    """A line for each value of the column `key`."""
+    return pd.DataFrame(
+        {
+            heading: name,
+            "Forecasts": f"{len(group):,}",
+            "RMSE": amount(rmse(group["mean"], group["measured"]), variable),
+            "MAE": amount((group["mean"] - group["measured"]).abs().mean(), variable),
+            "Bias": amount((group["mean"] - group["measured"]).mean(), variable),
+            **{f"Skill over {text}": percent(skill(group, base), "+.1%") for base, text in baselines.items()},
+            "Within the band": percent(coverage(group)),
+        }
+        for name, group in rows.groupby(key, sort=False, observed=True)
+    )
+
+
+def left_out_by_cause(left_out: pd.DataFrame, table: pd.DataFrame, zone: str) -> pd.DataFrame:
+    counts = table.count()
+    return pd.DataFrame(
+        {
+            "Variable": variable,
+            "Cause": cause,
+            "Values": f"{len(group):,}",
+            "Share": percent(len(group) / max(counts.get(variable, 0), len(group)), ".2%"),
+            "First": day(group["time"].min().tz_convert(zone)),
+            "Last": day(group["time"].max().tz_convert(zone)),
+        }
+        for (variable, cause), group in left_out.groupby(["variable", "cause"], observed=True)
+    )
