@@ -1,12 +1,14 @@
 """The `sunahead-agent` command."""
 
 import argparse
+import contextlib
 import logging
 import os
 from collections.abc import Sequence
 from pathlib import Path
 
 from sunahead_agent.errors import exit_status
+from sunahead_agent.service.limits import QuietLog
 from sunahead_agent.settings.file import load_settings
 
 
@@ -14,14 +16,49 @@ def main(arguments: Sequence[str] | None = None) -> int:
     # Set before numpy loads: its matrices are tiny here, and each BLAS thread costs memory.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
     parser = argparse.ArgumentParser(prog="sunahead-agent", description="Forecast a solar site's next hour.")
+    parser.add_argument("--version", action=_Version, nargs=0, help="show the version and exit")
     commands = parser.add_subparsers(required=True, metavar="COMMAND")
     run = commands.add_parser("run", help="read sensors over MQTT and publish forecasts")
     run.add_argument("--site", type=Path, required=True, help="the site file")
     run.add_argument("--model", type=Path, metavar="DIR", help="a model folder; default: the starter model")
     run.set_defaults(command=_run)
+    check = commands.add_parser("check", help="show the settings, the broker and each sensor's latest value")
+    check.add_argument("--site", type=Path, required=True, help="the site file")
+    check.add_argument(
+        "--seconds", type=_seconds, default=10.0, metavar="N", help="how long to listen; default: 10"
+    )
+    check.set_defaults(command=_check)
     options = parser.parse_args(arguments)
-    logging.basicConfig(level=logging.INFO, format="%(levelname)s %(message)s")
+    handler = logging.StreamHandler()
+    handler.addFilter(QuietLog())
+    logging.basicConfig(level=logging.INFO, format="%(levelname)s %(message)s", handlers=[handler])
     return exit_status(parser.prog, lambda: options.command(options))
+
+
+class _Version(argparse.Action):
+    """Looks the version up only when asked, since that costs a megabyte."""
+
+    def __call__(self, parser: argparse.ArgumentParser, *_: object, **__: object) -> None:
+        from importlib import metadata
+
+        try:
+            print(parser.prog, metadata.version("sunahead"))
+        except metadata.PackageNotFoundError:
+            print(parser.prog, "(run from source)")
+        parser.exit()
+
+
+def _seconds(text: str) -> float:
+    with contextlib.suppress(ValueError):
+        if 0 < (seconds := float(text)) <= 86_400:
+            return seconds
+    raise argparse.ArgumentTypeError(f"{text!r} is no time to listen. Give seconds, from above 0 to 86400.")
+
+
+def _check(options: argparse.Namespace) -> int:
+    from sunahead_agent.check import check
+
+    return check(load_settings(options.site), options.seconds)
 
 
 def _run(options: argparse.Namespace) -> int:

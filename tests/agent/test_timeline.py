@@ -54,8 +54,8 @@ def test_wind_direction_is_averaged_round_the_circle():
 
 
 def test_the_past_week_outlasts_the_making_of_room():
-    observer = observed([(hour * 3600, hour) for hour in range(40 * 24 + 1)])
-    assert means(observer, 40 * DAY, 60, 168) == pytest.approx(list(range(793, 961)))
+    observer = observed([(hour * 3600, hour) for hour in range(40 * 24 + 1)], "pressure")
+    assert means(observer, 40 * DAY, 60, 168, "pressure") == pytest.approx(list(range(793, 961)))
 
 
 def test_a_window_cannot_see_ahead():

@@ -3,8 +3,12 @@
 import numpy as np
 
 from sunahead_agent.arrays import Floats
-from sunahead_agent.features.sky import latest_index, usual_index
+from sunahead_agent.engine.forecast import slot_figures
+from sunahead_agent.features.sky import TYPICAL_INDEX, latest_index, usual_index
 from sunahead_agent.features.window import Window
+from sunahead_agent.settings.site import Site
+from sunahead_agent.sky.reference import FULL_SUN, reference
+from sunahead_agent.times import MINUTE
 
 
 def persistence(window: Window, slots: int, rows: int) -> tuple[Floats, Floats]:
@@ -17,3 +21,14 @@ def climatology(window: Window, slots: int, rows: int) -> tuple[Floats, Floats]:
     """The past week's index, with a band from overcast to clear."""
     index = usual_index(window).item()
     return np.full(slots, index), np.tile([0.3 * index, index, max(index, 1.0)], (rows, 1))
+
+
+def typical_sky(site: Site, variable: str, peak: float, start: int, slot: int, count: int) -> Floats:
+    """Figures for `count` slots from the sun alone, for when nothing that was measured can be used.
+
+    `peak` is what the variable reads in full sun.
+    """
+    sky = reference(site, start + MINUTE * (np.arange(count * slot // MINUTE) + 0.5))
+    modelled = {"power": sky.plane, "ghi": sky.ghi, "dni": sky.dni}[variable]
+    clear = modelled.reshape(count, -1).mean(axis=1) * peak / FULL_SUN
+    return slot_figures(np.full(count, TYPICAL_INDEX), np.tile([0.1, TYPICAL_INDEX, 1.0], (count, 1)), clear)

@@ -1,5 +1,6 @@
 """The engine that live use, replay and backtest all drive."""
 
+import math
 from collections.abc import Callable, Sequence
 
 import numpy as np
@@ -17,11 +18,13 @@ from sunahead_agent.engine.forecast import (
 from sunahead_agent.engine.observer import Observer
 from sunahead_agent.engine.reading import Reading
 from sunahead_agent.engine.scoring import Pending, Scorecard
+from sunahead_agent.engine.screening import COVERED
 from sunahead_agent.features.sky import STAND_INS, latest_index
 from sunahead_agent.features.window import Window
 from sunahead_agent.model.model import Model, Prediction, Stage
 from sunahead_agent.settings.site import Site
-from sunahead_agent.times import HOUR, MINUTE, slot_for
+from sunahead_agent.sky.reference import FULL_SUN
+from sunahead_agent.times import DAY, HOUR, MINUTE, slot_for
 
 STALE_AFTER = 10 * MINUTE
 PERSISTENCE_AFTER = HOUR
@@ -31,8 +34,8 @@ _UNKNOWN = Cluster(-1, "unknown")
 
 class Engine:
     def __init__(self, site: Site, model: Model, on_error: Callable[[Exception], None] | None = None) -> None:
-        """Start cold; the first reading or forecast sets the day. `on_error` hears of a failed
-        prediction, which otherwise raises.
+        """Start cold; the first reading or forecast sets the day. `on_error` hears of a failure
+        in a forecast, for which a fallback then goes out; without it, the failure raises.
         """
         self.site = site
         self.model = model
@@ -62,19 +65,47 @@ class Engine:
 
     def forecast(self, time: int) -> list[Forecast]:
         """Issue each target's next hour at the whole minute `time`."""
-        self.observer.advance(time)
-        return [self._forecast(variable, time) for variable in self.site.targets]
+        return [self._issue(variable, time, outlook=False) for variable in self.site.targets]
 
     def outlook(self, time: int) -> list[Forecast]:
         """Issue each target's 48 hours from the top of the hour in which `time` lies."""
-        self.observer.advance(time)
-        return [self._outlook(variable, time) for variable in self.site.targets]
+        return [self._issue(variable, time, outlook=True) for variable in self.site.targets]
 
     def trial(self, model: Model, variable: str, time: int) -> float:
         """The hour's mean by some other model, leaving no trace."""
         window = self._window(variable, time)
         mean = model.targets[variable].hour.predict(window).mean[0]
         return float(np.mean(np.maximum(mean, 0) * window.clear_ahead(60 // len(mean), len(mean))[0]))
+
+    def _issue(self, variable: str, time: int, outlook: bool) -> Forecast:
+        try:
+            self.observer.advance(time)
+            if time < self.observer.today - DAY:
+                # The timeline has moved on. Whoever turns the clock back restores the engine first.
+                return self._last_resort(variable, time, outlook, "clock:behind")
+            forecast = self._outlook(variable, time) if outlook else self._forecast(variable, time)
+            if not math.isfinite(forecast.slots.sum()):
+                raise ArithmeticError("the forecast is not finite")
+        except Exception as error:
+            if self._on_error is None:
+                raise
+            self._on_error(error)
+            return self._last_resort(variable, time, outlook, "error")
+        return forecast
+
+    def _last_resort(self, variable: str, time: int, outlook: bool, cause: str) -> Forecast:
+        timeline = self.observer.timeline
+        today = min(max((self.observer.today - timeline.origin) // DAY, 0), timeline.days - 1)
+        peak = timeline.peak[variable].item(today)
+        start, slot = (time - time % HOUR, HOUR) if outlook else (time, self.slot(variable))
+        count = OUTLOOK_HOURS if outlook else HOUR // slot
+        slots = baselines.typical_sky(
+            self.site, variable, peak if math.isfinite(peak) else FULL_SUN, start, slot, count
+        )
+        return Forecast(
+            variable, time, start, slot, slots, None if outlook else slots.mean(axis=0),
+            self.model.id, _UNKNOWN, "fallback", (cause, "climatology"),
+        )  # fmt: skip
 
     def _window(self, variable: str, time: int) -> Window:
         return Window(self.observer, variable, np.array([self.observer.timeline.position(time)]))
@@ -112,8 +143,10 @@ class Engine:
         cluster = self._clusters.get(variable, _UNKNOWN)
         if prediction is None:
             quality = "fallback"
-            flags.append("climatology")
-            mean, quantiles = baselines.climatology(window, OUTLOOK_HOURS, OUTLOOK_HOURS)
+            snowed = "snow" in flags
+            flags.append("persistence" if snowed else "climatology")
+            baseline = baselines.persistence if snowed else baselines.climatology
+            mean, quantiles = baseline(window, OUTLOOK_HOURS, OUTLOOK_HOURS)
         else:
             mean, quantiles = prediction.mean[0], prediction.quantiles[0]
             cluster = prediction.cluster() if stage.clusters else cluster
@@ -150,12 +183,20 @@ class Engine:
         """How far the inputs can be relied on, and why."""
         observer = self.observer
         flags = []
-        for variable in self.model.targets[target].inputs:
+        inputs = self.model.targets[target].inputs
+        for variable in inputs:
             if observer.sensors[variable].latest_value is None:
                 flags.append(f"missing:{variable}")
             elif observer.silence(variable, time) > STALE_AFTER:
                 flags.append(f"stale:{variable}")
-        if flags and all(observer.silence(name, time) > PERSISTENCE_AFTER for name in (target, *STAND_INS)):
+        lost = flags and all(
+            observer.silence(name, time) > PERSISTENCE_AFTER for name in (target, *STAND_INS)
+        )
+        flags += observer.screening.flags((target, *inputs, *STAND_INS), time)
+        if target != "power":
+            flags = [flag for flag in flags if flag not in (*COVERED, "curtailed")]
+        # The model has never seen an array that stays dark in the sun, and would forecast its return.
+        if lost or (flags and any(flag in COVERED for flag in flags)):
             return "fallback", flags
         quality: Quality = "degraded" if flags else "ok"
         if target == "power" and observer.clear_days[target].learning:

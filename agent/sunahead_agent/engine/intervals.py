@@ -4,15 +4,20 @@ A reading reaches back to the one before it. After a gap it reaches back one cad
 stays empty and a late reading can still fill it.
 """
 
+import math
 from array import array
-from bisect import bisect_left
+from bisect import bisect_left, bisect_right
 from collections import deque
+from typing import Any
 
-from sunahead_agent.engine.timeline import Timeline
+from sunahead_agent.engine.timeline import SECONDS, VALUE, Timeline
 from sunahead_agent.times import HOUR, MINUTE
 
 _REMEMBERED = 4096
-"""Readings, at least, among which a late or repeated one is still recognised."""
+"""Readings, at least, among which a late one finds its exact place. An older one can only fill a gap."""
+_REMEMBERED_OVER_RESTART = 12
+_BURST = 0.5
+"""Seconds. Readings closer than this say nothing of the cadence."""
 
 
 class Intervals:
@@ -32,16 +37,23 @@ class Intervals:
     def latest_value(self) -> float | None:
         return self._values[-1] if self._values else None
 
+    def value_at(self, time: float, within: float) -> float | None:
+        """The last value up to `time`, unless it is `within` seconds old or more."""
+        place = bisect_right(self._ends, time) - 1
+        return self._values[place] if place >= 0 and time - self._ends[place] < within else None
+
     def enter(self, timeline: Timeline, time: float, value: float, start: float | None) -> str | None:
         """Put a reading on the timeline, or return why not: "late" or "repeated"."""
-        if time <= max(self._forgotten_until, timeline.origin + HOUR):
+        if time <= timeline.origin + HOUR:
             return "late"
+        if time <= self._forgotten_until:
+            return self._fill_gap(timeline, time, value)
         place = bisect_left(self._ends, time)
         newest = place == len(self._ends)
         if not newest and self._ends[place] == time:
             return "repeated"
         previous = self._ends[place - 1] if place else self._forgotten_until
-        if newest and place:
+        if newest and place and time - previous >= _BURST:
             self._gaps.append(min(time - previous, HOUR))
             self.cadence = sorted(self._gaps)[(len(self._gaps) - 1) // 2]
         if start is None or start >= time:
@@ -57,6 +69,38 @@ class Intervals:
         if len(self._ends) > _REMEMBERED + 512:
             self._forgotten_until = self._ends[511]
             del self._starts[:512], self._ends[:512], self._values[:512]
+        return None
+
+    def state(self) -> dict[str, Any]:
+        columns = (self._starts, self._ends, self._values)
+        recent = zip(*(column[-_REMEMBERED_OVER_RESTART:] for column in columns), strict=True)
+        return {"cadence": self.cadence, "gaps": list(self._gaps), "recent": [list(row) for row in recent]}
+
+    def restore(self, state: dict[str, Any], timeline: Timeline, until: float) -> None:
+        """Go on from `state`, on a timeline that holds the readings up to `until` again."""
+        self.cadence = float(state["cadence"])
+        self._gaps.extend(map(float, state["gaps"]))
+        recent = [row for row in state["recent"] if row[1] <= until]
+        series = timeline.series.get(self.variable)
+        if series and series.head and (not recent or timeline.position(recent[-1][1]) < series.head - 1):
+            # The state is of another time than the timeline, whose last minute stands in.
+            end = min(timeline.origin + series.head * MINUTE, until)
+            last = series.totals[series.head] - series.totals[series.head - 1]
+            recent = [[timeline.origin + (series.head - 1) * MINUTE, end, last[VALUE] / last[SECONDS]]]
+        if recent:
+            self._starts, self._ends, self._values = (array("d", part) for part in zip(*recent, strict=True))
+            self._forgotten_until = self._starts[0]
+
+    def _fill_gap(self, timeline: Timeline, time: float, value: float) -> str | None:
+        start = max(time - self.cadence, timeline.origin)
+        first = timeline.position(start)
+        count = math.ceil((time - timeline.origin) / MINUTE) - first
+        covered = (timeline.sums(self.variable, start, 1, count)[:, SECONDS] > 1e-3).nonzero()[0]
+        if len(covered):
+            start = timeline.origin + (first + int(covered[-1]) + 1) * MINUTE
+        if start >= time:
+            return "repeated"
+        timeline.add(self.variable, start, time, value)
         return None
 
     def _shorten(self, timeline: Timeline, place: int, start: float) -> None:

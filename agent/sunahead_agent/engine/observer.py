@@ -9,13 +9,17 @@ from collections.abc import Mapping, Sequence
 from sunahead_agent.engine.clear_day import ClearDay, Seed
 from sunahead_agent.engine.intervals import Intervals
 from sunahead_agent.engine.reading import DayWeather, Reading
-from sunahead_agent.engine.screening import Screening
+from sunahead_agent.engine.screening import WITHHELD, Screening
 from sunahead_agent.engine.timeline import Timeline, day_start
 from sunahead_agent.settings.site import Site
-from sunahead_agent.times import DAY
+from sunahead_agent.times import DAY, HOUR
 from sunahead_agent.variables import IN_PLANE, SOLAR, VARIABLES
 
+LAST_INSTANT = 7_258_118_400
+"""The year 2200. A later stamp is no time at all."""
 _WEATHER_DAYS = 16
+_ORDER = {"curtailed": 0, "power": 2}
+"""Power is judged by the other readings of its instant, so it comes last."""
 
 
 class Observer:
@@ -24,10 +28,12 @@ class Observer:
         self.timeline = Timeline(site, time, days)
         self.today = day_start(site, time)
         self.sensors = {variable: Intervals(variable) for variable in VARIABLES}
+        self.withheld = {name: Intervals(name) for name in WITHHELD}
+        """Readings that no forecast may see but the store keeps, as series named `cause:variable`."""
         self.clear_days = {variable: ClearDay(site, variable) for variable in IN_PLANE}
         self.weather: dict[str, DayWeather] = {}
         self.rejected: Counter[str] = Counter()
-        self._screening = Screening(site)
+        self.screening = Screening(site, self.timeline, self.sensors, self.clear_days["power"])
         self.sow(seeds)
 
     def sow(self, seeds: Mapping[str, Seed]) -> None:
@@ -52,8 +58,7 @@ class Observer:
     def take(self, readings: Sequence[Reading]) -> int:
         """Take in readings that arrived together, and return how many were used."""
         used = 0
-        for reading in sorted(readings, key=_curtailment_first):
-            self.advance(reading.time)
+        for reading in sorted(readings, key=_order):
             cause = self._take(reading)
             if cause:
                 self.rejected[cause] += 1
@@ -75,10 +80,15 @@ class Observer:
         return max(time - due, 0)
 
     def _take(self, reading: Reading) -> str | None:
-        if reading.time < self.timeline.origin:
-            return "late"
-        value = self._screening.screen(reading, self.timeline)
+        if not self.timeline.origin + HOUR < reading.time < LAST_INSTANT:
+            return "late" if reading.time < LAST_INSTANT else "future"
+        self.advance(reading.time)
+        value = self.screening.screen(reading)
         if isinstance(value, str):
+            if aside := self.withheld.get(f"{value}:{reading.variable}"):
+                if aside.latest_value is None:
+                    aside.cadence = self.sensors[reading.variable].cadence
+                aside.enter(self.timeline, reading.time, max(reading.value, 0), reading.start)
             return value
         sensor = self.sensors[reading.variable]
         if reading.variable in IN_PLANE:
@@ -89,5 +99,5 @@ class Observer:
         return sensor.enter(self.timeline, reading.time, value, reading.start)
 
 
-def _curtailment_first(reading: Reading) -> tuple[float, bool]:
-    return reading.time, reading.variable != "curtailed"
+def _order(reading: Reading) -> tuple[float, int]:
+    return reading.time, _ORDER.get(reading.variable, 1)

@@ -41,10 +41,14 @@ class Series:
         self.head = 0
         self.suspect: Bools = np.zeros(minutes, bool)
         """Minutes that forecasts may follow but nothing may learn from."""
+        self.changed_from = minutes
+        """The first minute that has changed since the store last took its copy."""
 
     def add(self, start: float, end: float, rates: tuple[float, float, float, float]) -> None:
         """Add `rates` per second between two instants, given in seconds from the origin."""
         first, last = int(start // MINUTE), math.ceil(end / MINUTE)
+        if first < self.changed_from:
+            self.changed_from = first
         if last > self.head:
             self.totals[self.head + 1 : last + 1] = self.totals[self.head]
             self.head = last
@@ -59,6 +63,8 @@ class Series:
         self.head = len(kept) - 1
         self.totals[: len(kept)] = kept - kept[0]
         self.suspect = _shifted(self.suspect, minutes)
+        if self.changed_from < len(self.suspect):
+            self.changed_from = max(self.changed_from - minutes, 0)
 
 
 class Timeline:
@@ -105,6 +111,14 @@ class Timeline:
         self.peak[variable] *= factor
         if variable in self.series:
             self.series[variable].totals[:, CLEAR] *= factor
+            self.series[variable].changed_from = 0
+
+    def distrust(self, variable: str, start: float, end: float) -> None:
+        """Mark the minutes that a span touches as suspect."""
+        if series := self.series.get(variable):
+            first = max(self.position(start), 0)
+            series.suspect[first : max(math.ceil((end - self.origin) / MINUTE), 0)] = True
+            series.changed_from = min(series.changed_from, first)
 
     def clear_mean(self, variable: str, start: float, end: float) -> float:
         """The reference over the minutes that a span touches; zero for a variable without one."""

@@ -1,82 +1,202 @@
 """The connection to the broker. Its callbacks only queue: an exception in one would end paho's thread."""
 
 import contextlib
-import queue
+import logging
+import random
+import socket
+import threading
 import time
 from collections.abc import Sequence
 from typing import Any
 
-from paho.mqtt.client import Client, MQTTMessage
-from paho.mqtt.enums import CallbackAPIVersion
+from paho.mqtt.client import Client, MQTTMessage, MQTTMessageInfo
+from paho.mqtt.enums import CallbackAPIVersion, MQTTErrorCode
 
 from sunahead_agent.errors import RunError
 from sunahead_agent.messages import Message
+from sunahead_agent.service import causes, credentials
+from sunahead_agent.service.inbox import Connected, Inbox
 from sunahead_agent.settings.mqtt import MqttSettings
 
+__all__ = ["Broker", "Connected"]
+log = logging.getLogger(__name__)
 
-class Connected:
-    """Comes out of `Broker.receive` each time that the subscriptions have been acknowledged."""
+_KEEPALIVE = 30
+_FIRST_WAIT, _LONGEST_WAIT = 0.5, 30.0
+_STEADY_AFTER = 10
+"""Seconds that a connection must last for the next wait to be short again."""
+_MOST_UNCONFIRMED = 10_000
+
+
+def back_off(failures: int) -> float:
+    """Seconds to the next try. The jitter keeps a fleet from coming back all at once."""
+    return min(_FIRST_WAIT * 2 ** min(failures / 2, 16), _LONGEST_WAIT) * random.uniform(0.5, 1)
+
+
+class _Client(Client):
+    """Its thread serves one connection and ends, since paho's own retries hide the cause of a failure."""
+
+    thread: threading.Thread
+    error: Exception | None
+
+    def serve(self, settings: MqttSettings) -> Exception | None:
+        self.error, self.begun = None, threading.Event()
+        self.connect_async(settings.host, settings.port, _KEEPALIVE)
+        self.loop_start()
+        self.begun.wait()
+        self.thread.join()
+        return self.error
+
+    def loop_forever(self, timeout: float = 1.0, retry_first_connection: bool = False) -> MQTTErrorCode:
+        self.thread = threading.current_thread()
+        self.begun.set()
+        try:
+            return super().loop_forever(timeout, retry_first_connection=False)
+        except Exception as error:
+            self.error = error.with_traceback(None)
+            return MQTTErrorCode.MQTT_ERR_UNKNOWN
 
 
 class Broker:
     """Serves the agent and the desk commands alike. It connects in the background, and again when cut off."""
 
-    def __init__(self, settings: MqttSettings, topics: Sequence[str], will: Message | None = None) -> None:
+    def __init__(
+        self,
+        settings: MqttSettings,
+        topics: Sequence[str],
+        will: Message | None = None,
+        *,
+        agent_id: str | None = None,
+        inbox: Inbox | None = None,
+    ) -> None:
+        """Raises InputError for a password or certificate that cannot be read.
+
+        A desk command's messages wait out a cut. An agent's, which `agent_id` marks, are dropped: it says
+        what is then current. Its fixed id ends any earlier session, whose last will would else come late.
+        """
         self._settings = settings
-        self._topics = topics
-        self._inbox: queue.Queue[Message | Connected] = queue.Queue(10_000)
-        self._client = Client(CallbackAPIVersion.VERSION2)
-        self._client.on_connect = self._on_connect
-        self._client.on_subscribe = lambda *_: self._inbox.put(Connected())
-        self._client.on_message = self._on_message
-        self._client.reconnect_delay_set(1, 30)
-        self._last_sent: Any = None
-        if will:
-            self._client.will_set(will.topic, will.payload, qos=1, retain=will.retained)
+        self._topics = list(dict.fromkeys(topics))
+        self._will = will
+        self._agent_id = agent_id
+        self._inbox = inbox or Inbox()
+        self._password = credentials.password(settings)
+        self._tls = credentials.tls_context(settings)
+        self._client = self._new_client()
+        self._accepted = False
+        self._cause: causes.Cause | None = None
+        self._refusal: causes.Cause | None = None
+        self._last_sent: MQTTMessageInfo | None = None
+        self._leaving = threading.Event()
+        self._keeper = threading.Thread(target=self._keep_connected, name="broker", daemon=True)
 
     def __enter__(self) -> "Broker":
-        self._client.connect_async(self._settings.host, self._settings.port)
-        self._client.loop_start()
+        self._keeper.start()
         return self
 
     def __exit__(self, *_: object) -> None:
-        if self._last_sent is not None:
-            with contextlib.suppress(RuntimeError, ValueError):
-                self._last_sent.wait_for_publish(5)
+        self._inbox.close()
+        if self._accepted:
+            self._await_receipt(5)
+        self._leaving.set()
         self._client.disconnect()
-        self._client.loop_stop()
+        self._keeper.join(2)
 
     def wait_until_connected(self, timeout: float = 10) -> None:
         """For a command that cannot go on without the broker. Raises RunError with the cause."""
         deadline = time.monotonic() + timeout
-        while time.monotonic() < deadline:
+        while time.monotonic() < deadline and not (self._cause and self._cause.lasting):
             if isinstance(self.receive(0.1), Connected):
                 return
         raise RunError(
-            f"no answer from the broker at {self._settings.host}:{self._settings.port}. "
-            "Start it, or mend [mqtt] in the site file."
+            f"cannot reach the broker at {self._address}: {(self._cause or causes.NO_ANSWER).text}"
         )
 
     def receive(self, timeout: float) -> Message | Connected | None:
-        try:
-            return self._inbox.get(timeout=timeout)
-        except queue.Empty:
-            return None
+        return self._inbox.get(timeout)
 
     def publish(self, message: Message, wait: bool = False) -> None:
         """Send at QoS 1; `wait` holds on for the broker's receipt."""
+        if self._agent_id and not self._accepted:
+            return
         self._last_sent = self._client.publish(message.topic, message.payload, qos=1, retain=message.retained)
         if wait:
+            self._await_receipt(10)
+
+    @property
+    def _address(self) -> str:
+        return f"{self._settings.host}:{self._settings.port}"
+
+    def _await_receipt(self, timeout: float) -> None:
+        if self._last_sent is not None:
             with contextlib.suppress(RuntimeError, ValueError):
-                self._last_sent.wait_for_publish(10)
+                self._last_sent.wait_for_publish(timeout)
+
+    def _new_client(self) -> _Client:
+        client = _Client(CallbackAPIVersion.VERSION2, self._agent_id or "", reconnect_on_failure=False)
+        client.on_socket_open = _send_at_once
+        client.on_connect = self._on_connect
+        client.on_subscribe = self._on_subscribe
+        client.on_message = self._on_message
+        client.suppress_exceptions = True
+        client.max_queued_messages_set(_MOST_UNCONFIRMED)
+        if self._agent_id:  # its receipts can be stuck behind a burst of readings
+            client.max_inflight_messages_set(0)
+        if self._settings.username:
+            client.username_pw_set(self._settings.username, self._password)
+        if self._tls:
+            client.tls_set_context(self._tls)
+        if self._will:
+            client.will_set(self._will.topic, self._will.payload, qos=1, retain=self._will.retained)
+        return client
+
+    def _keep_connected(self) -> None:
+        failures = 0
+        while not self._leaving.is_set():
+            begun, self._refusal = time.monotonic(), None
+            error = self._client.serve(self._settings)
+            accepted, self._accepted = self._accepted, False
+            if self._leaving.is_set():
+                return
+            lasted = time.monotonic() - begun
+            if accepted:
+                cause = causes.LOST
+            elif error:
+                cause = causes.of_error(error)
+            else:
+                silence = causes.NO_ANSWER if lasted >= _KEEPALIVE else causes.of_hanging_up(self._settings)
+                cause = self._refusal or silence
+            if self._agent_id:
+                self._client = self._new_client()  # the old one holds what was never confirmed
+                if cause != self._cause:
+                    log.warning("Cannot reach the broker at %s: %s", self._address, cause.text)
+            self._cause = cause
+            failures = 0 if accepted and lasted > _STEADY_AFTER else failures + 1
+            self._leaving.wait(back_off(failures))
 
     def _on_connect(self, client: Client, _data: Any, _flags: Any, reason: Any, _properties: Any) -> None:
         if reason.is_failure:
-            return
-        if self._topics:
-            client.subscribe([(topic, 1) for topic in self._topics])
+            self._refusal = causes.of_refusal(str(reason), self._settings)
+        elif self._leaving.is_set():
+            client.disconnect()
         else:
-            self._inbox.put(Connected())
+            self._accepted, self._cause = True, None
+            if self._topics:
+                # With no session kept, QoS 1 saves nothing, and it slows a burst until the broker drops it.
+                client.subscribe([(topic, 0 if self._agent_id else 1) for topic in self._topics])
+            else:
+                self._inbox.put(Connected())
+
+    def _on_subscribe(self, _client: Client, _data: Any, _id: int, reasons: Any, _properties: Any) -> None:
+        for topic, reason in zip(self._topics, reasons, strict=False):
+            if reason.is_failure:
+                log.warning("The broker refused the subscription to %s. Check its access list.", topic)
+        if self._agent_id:
+            log.info("Connected to the broker at %s", self._address)
+        self._inbox.put(Connected())
 
     def _on_message(self, _client: Client, _data: Any, message: MQTTMessage) -> None:
         self._inbox.put(Message(message.topic, bytes(message.payload), bool(message.retain)))
+
+
+def _send_at_once(_client: Client, _data: Any, connection: Any) -> None:
+    connection.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)

@@ -1,59 +1,247 @@
-"""The two clocks: each decides when readings are taken in and forecasts issued."""
+"""The two clocks. Each decides when readings are taken in, forecasts issued and batches saved.
+
+When time goes back, or leaps, the engine is saved and then restored as of the new time. The store keeps
+what lay beyond, so a wrong clock costs no history.
+"""
 
 import itertools
+import logging
 import time
-from collections.abc import Callable, Sequence
-from typing import Protocol
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Iterator, Sequence
 
 from sunahead_agent.engine.engine import Engine
 from sunahead_agent.engine.forecast import Forecast
+from sunahead_agent.engine.observer import LAST_INSTANT
 from sunahead_agent.engine.reading import Reading
 from sunahead_agent.engine.replay import Replay
-from sunahead_agent.times import HOUR, MINUTE
+from sunahead_agent.store.store import Store
+from sunahead_agent.times import DAY, HOUR, MINUTE, QUARTER, format_time
+
+log = logging.getLogger(__name__)
+
+_SKEW = 5 * MINUTE
+"""How far a sensor's clock may run ahead of ours."""
+_JUMP = 30
+"""Seconds by which the system clock must leave the steady one to have jumped."""
+_LONGEST_GAP = 366 * DAY
+_STAMPS_TO_GO_BACK = 12
 
 
-class Clock(Protocol):
+class Clock(ABC):
+    def __init__(self, engine: Engine, store: Store) -> None:
+        self._engine = engine
+        self._store = store
+        self._flagged: dict[str, tuple[float, float]] = {}
+        """The span of this clock's time in which forecasts carry each flag."""
+
+    @property
+    @abstractmethod
+    def now(self) -> float | None:
+        """None until the clock can tell."""
+
+    @abstractmethod
     def stamp(self) -> float | None:
         """The time of a reading that brings none, where the clock can tell."""
 
-    def take(self, readings: Sequence[Reading]) -> list[Forecast]: ...
+    @abstractmethod
+    def take(self, readings: Sequence[Reading]) -> Iterator[list[Forecast]]:
+        """Take in one message's readings, and yield the forecasts that follow from each instant."""
 
+    @abstractmethod
     def tick(self) -> list[Forecast]:
         """What has fallen due by itself."""
 
+    @abstractmethod
+    def save(self) -> None: ...
 
-class MessageClock:
-    def __init__(self, engine: Engine) -> None:
+    def _flag(self, flag: str, now: float, seconds: float = QUARTER) -> None:
+        self._flagged[flag] = now - MINUTE, now + seconds
+
+    def _with_flags(self, forecasts: list[Forecast]) -> list[Forecast]:
+        for number, forecast in enumerate(forecasts):
+            if flags := [flag for flag, span in self._flagged.items() if span[0] < forecast.issued < span[1]]:
+                flags = list(dict.fromkeys((*forecast.flags, *flags)))
+                forecasts[number] = forecast._replace(flags=tuple(flags))
+        return forecasts
+
+    def _refuse_future(self, count: int, stamp: float) -> None:
+        self._engine.observer.rejected["future"] += count
+        log.warning(
+            "A reading stamped %s is ahead of the agent's clock and was left out. "
+            "Check the sensor's clock and time zone, and this device's.",
+            format_time(stamp) if stamp < LAST_INSTANT else "beyond the year 2200",
+        )
+        if self.now is not None:
+            self._flag("clock:future_stamp", self.now)
+
+    def _jumped(self, before: float, now: float) -> None:
+        log.warning("The clock jumped from %s to %s.", format_time(before), format_time(now))
+        self._flagged.clear()
+        self._flag("clock:jumped", now)
+
+
+class SystemClock(Clock):
+    def __init__(
+        self,
+        engine: Engine,
+        store: Store,
+        held: Callable[[float], Sequence[Reading]],
+        wall: Callable[[], float] = time.time,
+        steady: Callable[[], float] = time.monotonic,
+    ) -> None:
+        """`held` gives the readings that are due just before a forecast."""
+        super().__init__(engine, store)
+        self._held = held
+        self._wall, self._steady = wall, steady
+        self._now, self._uptime = wall(), steady()
+        self._issued: int | None = None
+        self._doubted_until = float("-inf")
+        store.restore(self._now)
+        if store.time is not None and store.time > self._now + _SKEW:
+            # A board with no battery boots in the past. Until it is set, or has held its course for a day,
+            # what the engine learns under the wrong sun is not saved.
+            log.warning(
+                "The clock says %s, but the store was written at %s. Check that the clock is set.",
+                *(format_time(self._now), format_time(min(store.time, LAST_INSTANT))),
+            )
+            self._doubted_until = min(store.time, self._now + DAY)
+            self._flag("clock:behind", self._now, self._doubted_until - self._now)
+
+    @property
+    def now(self) -> float:
+        return self._now
+
+    def stamp(self) -> float:
+        now, uptime = self._wall(), self._steady()
+        if abs((now - self._now) - (uptime - self._uptime)) > _JUMP:
+            self.save()
+            self._store.restore(now)
+            self._jumped(self._now, now)
+            self._issued, self._doubted_until = None, float("-inf")
+        self._now, self._uptime = now, uptime
+        return now
+
+    def take(self, readings: Sequence[Reading]) -> Iterator[list[Forecast]]:
+        timely = [reading for reading in readings if reading.time <= self._now + _SKEW]
+        if len(timely) < len(readings):
+            self._refuse_future(len(readings) - len(timely), max(reading.time for reading in readings))
+        self._engine.take(timely)
+        return iter(())
+
+    def tick(self) -> list[Forecast]:
+        minute = int(self.stamp() // MINUTE) * MINUTE
+        if self._issued is not None and minute <= self._issued:
+            return []
+        new_hour = self._issued is None or minute // HOUR != self._issued // HOUR
+        self._issued = minute
+        try:
+            self._engine.take(self._held(minute))
+            self._store.save_if_due(self._now, learned=self._now >= self._doubted_until)
+        except Exception:
+            log.exception("The minute's readings could not be taken in or saved; the forecast goes out.")
+        forecasts = self._engine.forecast(minute) + (self._engine.outlook(minute) if new_hour else [])
+        return self._with_flags(forecasts)
+
+    def save(self) -> None:
+        self._store.save(self._now, learned=self._now >= self._doubted_until)
+
+
+class MessageClock(Clock):
+    """Time is the newest stamp. One stamp alone cannot take it years ahead, nor a few take it days back."""
+
+    def __init__(self, engine: Engine, store: Store, wall: Callable[[], float] = time.time) -> None:
+        super().__init__(engine, store)
+        self._wall = wall
         self._replay = Replay(engine, live=True)
+        self._strays: list[tuple[float, list[Reading]]] = []
+        """The latest stamps, while they keep to a time far from this clock's."""
+        self._leapt_from: float | None = None
+        """Where the clock stood before a long gap, until a second stamp bears the gap out."""
+        if store.time is not None:
+            self._set(store.time)
+
+    @property
+    def now(self) -> float | None:
+        return self._replay.now
 
     def stamp(self) -> None:
         return None
 
-    def take(self, readings: Sequence[Reading]) -> list[Forecast]:
-        by_time = itertools.groupby(sorted(readings, key=lambda r: r.time), lambda r: r.time)
-        return [forecast for stamp, group in by_time for forecast in self._replay.step(stamp, list(group))]
+    def take(self, readings: Sequence[Reading]) -> Iterator[list[Forecast]]:
+        for stamp, group in itertools.groupby(sorted(readings, key=lambda r: r.time), lambda r: r.time):
+            for step in self._follow(stamp, list(group)):
+                yield self._step(*step)
 
     def tick(self) -> list[Forecast]:
         return []
 
+    def save(self) -> None:
+        if self.now is not None:
+            self._store.save(self.now)
 
-class SystemClock:
-    def __init__(self, engine: Engine, now: Callable[[], float] = time.time) -> None:
-        self._engine = engine
-        self._now = now
-        self._issued: int | None = None
-
-    def stamp(self) -> float:
-        return self._now()
-
-    def take(self, readings: Sequence[Reading]) -> list[Forecast]:
-        self._engine.take(readings)
-        return []
-
-    def tick(self) -> list[Forecast]:
-        minute = int(self._now() // MINUTE) * MINUTE
-        if minute == self._issued:
+    def _follow(self, stamp: float, readings: list[Reading]) -> list[tuple[float, list[Reading]]]:
+        """Move the clock where the stamps call for it, and return the steps to take."""
+        now, rejected = self.now, self._engine.observer.rejected
+        if stamp < 0:
+            rejected["late"] += len(readings)
             return []
-        new_hour = self._issued is None or minute // HOUR != self._issued // HOUR
-        self._issued = minute
-        return self._engine.forecast(minute) + (self._engine.outlook(minute) if new_hour else [])
+        if not stamp < LAST_INSTANT:
+            self._refuse_future(len(readings), stamp)
+            return []
+        if now is not None and self._leapt_from is not None and self._leapt_from < stamp < now - DAY:
+            self._jump(now, self._leapt_from)
+        elif stamp > (self._wall() if now is None else now) + _LONGEST_GAP:
+            if self._add_stray(stamp, readings) < 2:
+                self._refuse_future(len(readings), stamp)
+                return []
+            rejected["future"] -= sum(len(held) for _, held in self._strays[:-1])
+            return self._follow_strays()
+        elif now is not None and stamp < now - DAY:
+            if self._add_stray(stamp, readings) == _STAMPS_TO_GO_BACK:
+                return self._follow_strays()
+            return [(stamp, readings)]
+        self._strays = []
+        return [(stamp, readings)]
+
+    def _add_stray(self, stamp: float, readings: list[Reading]) -> int:
+        """Returns how many stamps in a row have now followed on from each other."""
+        if self._strays and stamp == self._strays[-1][0]:
+            earlier = {reading.variable: reading for reading in self._strays.pop()[1]}
+            readings = list(({reading.variable: reading for reading in readings} | earlier).values())
+        elif self._strays and not 0 < stamp - self._strays[-1][0] <= DAY:
+            self._strays = []
+        self._strays.append((stamp, readings))
+        return len(self._strays)
+
+    def _follow_strays(self) -> list[tuple[float, list[Reading]]]:
+        steps, self._strays = self._strays, []
+        if self.now is not None:
+            self._jump(self.now, steps[0][0] - MINUTE)
+        return steps
+
+    def _jump(self, before: float, now: float) -> None:
+        self.save()
+        self._set(now)
+        self._jumped(before, now)
+        self._flag("clock:jumped", now, HOUR + MINUTE)  # long enough for the coarsest readings
+
+    def _set(self, now: float) -> None:
+        self._store.restore(now)
+        self._replay = Replay(self._engine, live=True)
+        self._replay.now, self._leapt_from = now, None
+
+    def _step(self, stamp: float, readings: list[Reading]) -> list[Forecast]:
+        now = self.now
+        if now is not None and stamp > now:
+            self._leapt_from = now if stamp - now > DAY else None
+            if self._leapt_from is not None:
+                self.save()
+                self._flag("clock:jumped", stamp)
+                if self._store.holds_later(now):  # the clock had gone back, and returns
+                    self._set(stamp - MINUTE)
+        forecasts = self._replay.step(stamp, readings)
+        if now is None or stamp >= now:
+            # Before the forecast goes out, so that what it answers for is safe.
+            self._store.save_if_due(stamp)
+        return self._with_flags(forecasts)

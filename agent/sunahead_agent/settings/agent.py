@@ -4,8 +4,16 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Literal
 
+from sunahead_agent.settings.tables import require_range
+
 
 @dataclass(frozen=True)
 class AgentSettings:
     state_dir: Path = Path("state")
     clock: Literal["system", "messages"] = "system"
+    keep_days: int = 731
+    max_messages_per_second: int = 500
+
+    def __post_init__(self) -> None:
+        require_range("keep_days", self.keep_days, 10, 36_600, "days")
+        require_range("max_messages_per_second", self.max_messages_per_second, 10, 100_000, "a rate")

@@ -1,0 +1,178 @@
+"""The agent less its connection: messages come in, and `send` is called with those that go out."""
+
+import contextlib
+import logging
+import time
+from collections import Counter
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from pathlib import Path
+
+from sunahead_agent.consumers.native import native_message
+from sunahead_agent.consumers.outlets import Outlets
+from sunahead_agent.engine.engine import Engine
+from sunahead_agent.engine.forecast import Forecast
+from sunahead_agent.messages import Message, json_message
+from sunahead_agent.sensors.intake import Intake
+from sunahead_agent.service.clocks import Clock, MessageClock, SystemClock
+from sunahead_agent.service.health import HINTS, health
+from sunahead_agent.settings.file import Settings
+from sunahead_agent.store.store import Store
+from sunahead_agent.times import HOUR, MINUTE
+from sunahead_agent.updates.control import Control
+
+log = logging.getLogger(__name__)
+
+_LONGEST_SILENCE = 2.5 * MINUTE
+"""Without a forecast, on the system clock, before the agent no longer counts as forecasting."""
+
+
+class Agent:
+    def __init__(
+        self,
+        settings: Settings,
+        model_folder: Path | None,
+        send: Callable[[Message], None],
+        wall: Callable[[], float] = time.time,
+        steady: Callable[[], float] = time.monotonic,
+    ) -> None:
+        self._site = settings.site
+        self._send_one = send
+        self._steady = steady
+        self._intake = Intake(settings)
+        self._outlets = Outlets(settings)
+        self._control = Control(settings, model_folder, lambda start, end: self.store.minutes(start, end))
+        self.engine = Engine(settings.site, self._control.startup_model(), self._on_forecast_error)
+        path = settings.agent.state_dir / f"{settings.site.id}.sqlite"
+        self.store: Store = Store(path, settings.agent.keep_days, self.engine)
+        self._clock: Clock = (
+            MessageClock(self.engine, self.store, wall)
+            if settings.agent.clock == "messages"
+            else SystemClock(self.engine, self.store, self._intake.held, wall, steady)
+        )
+        self.topics = [*self._intake.topics, *self._outlets.topics]
+        self.control_topics = self._control.topics
+        self._control_prefixes = tuple(
+            topic.replace("+", "#").split("#")[0] for topic in self._control.topics
+        )
+        self.dropped: Counter[str] = Counter()
+        """Messages that never got this far, by cause. The connection keeps it up to date."""
+        self._newest: dict[tuple[str, bool], Forecast] = {}
+        self._errors = 0
+        self._started = self._forecast_at = self._second = steady()
+        self._take_failed = False
+        self._reported: Counter[str] = Counter()
+        self._hinted: dict[str, float] = {}
+
+    @property
+    def forecasting(self) -> bool:
+        if isinstance(self._clock, MessageClock):  # it waits for readings, however long
+            return not self._take_failed
+        return self._steady() - self._forecast_at < _LONGEST_SILENCE
+
+    def is_control(self, topic: str) -> bool:
+        return topic.startswith(self._control_prefixes)
+
+    def on_connect(self) -> None:
+        """Say all again that a broker may have lost or never had."""
+        self._send([self.status("online")])
+        with self._surviving("Greeting the broker"):
+            self._send(self._outlets.on_connect())
+            self._send(self._intake.keepalives(self._steady() - self._started, True))
+        if self._newest:
+            self._publish(list(self._newest.values()))
+        self._report()
+
+    def on_message(self, message: Message) -> None:
+        if self.is_control(message.topic):
+            with self._surviving("A command"):
+                before = self.engine.model, self._control.health()
+                self._send(self._control.on_message(message, self.engine))
+                if self.engine.model is not before[0] or self._control.health() != before[1]:
+                    self._report()
+            return
+        with self._surviving("Reading a message"):
+            if weather := self._intake.weather(message):
+                self.engine.observer.take_weather(weather)
+            if readings := self._intake.read(message, self._clock.stamp()):
+                self._take_failed = True
+                for forecasts in self._clock.take(readings):
+                    self._announce(forecasts)
+                self._take_failed = False
+            self._send(self._outlets.on_message(message))
+
+    def tick(self) -> None:
+        """Do what has fallen due. To be called at least every second."""
+        with self._surviving("A forecast"):
+            self._announce(self._clock.tick())
+        if (uptime := self._steady()) - self._second >= 1:
+            self._second = uptime
+            with self._surviving("A keepalive"):
+                self._send(self._intake.keepalives(uptime - self._started, False))
+            if self._rejected() != self._reported:
+                self._report()
+
+    def stop(self) -> None:
+        with self._surviving("The last save"):
+            self._clock.save()
+        self.store.close()
+        self._send([self.status("offline")])
+
+    def status(self, word: str) -> Message:
+        return Message(self._site.topic("status"), word.encode(), retained=True)
+
+    def _announce(self, forecasts: Sequence[Forecast]) -> None:
+        if not forecasts:
+            return
+        newest = {(forecast.variable, forecast.hour is None): forecast for forecast in forecasts}
+        self._newest |= newest
+        self._publish(list(newest.values()))
+        self._forecast_at = self._steady()
+        with self._surviving("The model's probation"):
+            self._send(self._control.on_forecasts(forecasts, self.engine))
+        self._report()
+
+    def _publish(self, forecasts: list[Forecast]) -> None:
+        messages = None
+        with self._surviving("An extra output"):
+            messages = self._outlets.on_forecasts(forecasts)
+        self._send(messages or [native_message(self._site, forecast) for forecast in forecasts])
+
+    def _rejected(self) -> Counter[str]:
+        observer = self.engine.observer
+        night = Counter(night=observer.screening.zeroed.total())
+        return self._intake.rejected + observer.rejected + night + self.dropped
+
+    def _report(self) -> None:
+        with self._surviving("The health message"):
+            rejected, uptime = self._rejected(), self._steady()
+            self._hinted = {cause: at for cause, at in self._hinted.items() if uptime - at < HOUR}
+            for cause in HINTS.keys() & (rejected - self._reported).keys():
+                if cause not in self._hinted:
+                    log.warning(HINTS[cause])
+                self._hinted[cause] = uptime
+            self._reported = rejected
+            document = health(self.engine, self._clock.now, rejected) | {
+                "hints": [HINTS[cause] for cause in self._hinted],
+                "errors": self._errors,
+                "uptime_s": round(uptime - self._started),
+                "store": self.store.health(),
+                "updates": self._control.health(),
+            }
+            self._send([json_message(self._site.topic("health"), document, retained=True)])
+
+    def _send(self, messages: Iterable[Message]) -> None:
+        for message in messages:
+            self._send_one(message)
+
+    def _on_forecast_error(self, error: Exception) -> None:
+        self._errors += 1
+        log.error("A forecast failed, and a fallback goes out in its place: %r", error, exc_info=error)
+
+    @contextlib.contextmanager
+    def _surviving(self, work: str) -> Iterator[None]:
+        """A bug in one piece of work must not end the others."""
+        try:
+            yield
+        except Exception:
+            self._errors += 1
+            log.exception("%s failed; the agent goes on.", work)

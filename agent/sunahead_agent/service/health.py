@@ -1,0 +1,66 @@
+"""The health message: what the agent says of itself."""
+
+import resource
+import sys
+from collections import Counter
+from pathlib import Path
+from typing import Any
+
+from sunahead_agent.engine.engine import Engine
+from sunahead_agent.times import format_time
+from sunahead_agent.variables import VARIABLES
+
+SCHEMA = 1
+HINTS = {
+    "negative": "Power is well below zero in daylight. If the meter counts production as negative, "
+    "set `sign = -1` for it under [[sensors]].",
+    "impossible": "Some readings are outside what is physically possible. Check each sensor's `unit` and, "
+    "for power, `capacity_w`.",
+    "stuck": "A sensor has repeated one value through an hour of daylight, or since the night. "
+    "Check the device, and give it an availability topic if it has one.",
+    "night": "A sensor reports light in the night, which is taken as zero. If this is not a device's "
+    "last value, check the clock and the site's longitude.",
+    "rate": "Messages come faster than `max_messages_per_second` under [agent], and the excess is dropped. "
+    "Slow the sender down, or narrow the sensors' topics.",
+}
+"""By cause of rejection."""
+
+
+def health(engine: Engine, now: float | None, rejected: Counter[str]) -> dict[str, Any]:
+    return {
+        "schema": SCHEMA,
+        "site": engine.site.id,
+        "time": None if now is None else format_time(now),
+        "model": engine.model.id,
+        "sensors": _ages(engine, now),
+        "rejected": dict(rejected),
+        "skill": {
+            variable: {"skill": _rounded(scorecard.skill(), 4), "hours": len(scorecard.errors)}
+            for variable, scorecard in engine.scorecards.items()
+        },
+        "memory_mb": round(_resident_bytes() / 2**20, 1),
+    }
+
+
+def _ages(engine: Engine, now: float | None) -> dict[str, float | None]:
+    """Seconds since each sensor's last usable reading; None for one that is needed and was never heard."""
+    needed = {name for target in engine.model.targets.values() for name in target.inputs}
+    ages: dict[str, float | None] = {}
+    for name in VARIABLES:
+        sensor = engine.observer.sensors[name]
+        if sensor.latest_value is not None and now is not None:
+            ages[name] = round(max(now - sensor.latest_time, 0), 1)
+        elif name in needed:
+            ages[name] = None
+    return ages
+
+
+def _rounded(value: float | None, digits: int) -> float | None:
+    return None if value is None else round(value, digits)
+
+
+def _resident_bytes() -> int:
+    try:
+        return int(Path("/proc/self/statm").read_bytes().split()[1]) * resource.getpagesize()
+    except OSError:  # not Linux: the peak is the nearest to be had
+        return resource.getrusage(resource.RUSAGE_SELF).ru_maxrss * (1 if sys.platform == "darwin" else 1024)

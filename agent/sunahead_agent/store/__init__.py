@@ -1,0 +1,1 @@
+"""What the agent keeps on disk: its readings by the minute, and what it has learned."""
