@@ -165,6 +165,6 @@ def test_a_browser_draws_every_chart_with_names_as_text(tmp_path, comparison):
     assert ":CONSOLE" not in done.stderr  # an error, or a fetch that the page's policy refused
     assert '<body class="drawn">' in done.stdout
     body = done.stdout.split("<main>")[1].split("</main>")[0]
-    assert body.count('class="plot-container') == len(charts(comparison.read_text(encoding="utf-8"))) == 9
+    assert body.count('class="plot-container') == len(charts(comparison.read_text(encoding="utf-8"))) == 10
     drawn = {html.unescape(text) for text in re.findall(r'<text (?:[^>"]|"[^"]*")*>([^<]*)</text>', body)}
     assert {f"{kind} {MARKUP}" for kind in ("method", "cluster", "cause")} <= drawn

@@ -7,6 +7,7 @@ import subprocess
 import sys
 import time
 from collections.abc import Iterator, Sequence
+from typing import IO
 
 from sunahead_agent.errors import RunError
 
@@ -24,12 +25,14 @@ def embedded_broker_command(port: int) -> list[str]:
 
 
 @contextlib.contextmanager
-def running(command: Sequence[str], port: int | None = None) -> Iterator[subprocess.Popen[bytes]]:
+def running(
+    command: Sequence[str], port: int | None = None, log: IO[bytes] | None = None
+) -> Iterator[subprocess.Popen[bytes]]:
     """A process that lasts as long as the block. With `port`, the block begins once it listens there."""
-    process = subprocess.Popen(command, stdin=subprocess.DEVNULL)
+    process = subprocess.Popen(command, stdin=subprocess.DEVNULL, stdout=log, stderr=log)
     try:
         if port is not None:
-            _await_listener(process, port)
+            _await_listener(process, port, f"in {log.name}" if log else "above")
         yield process
     finally:
         process.terminate()
@@ -40,13 +43,13 @@ def running(command: Sequence[str], port: int | None = None) -> Iterator[subproc
             process.wait()
 
 
-def _await_listener(process: subprocess.Popen[bytes], port: int) -> None:
+def _await_listener(process: subprocess.Popen[bytes], port: int, where: str) -> None:
     deadline = time.monotonic() + 60
     while process.poll() is None and time.monotonic() < deadline:
         with contextlib.suppress(OSError), socket.create_connection((HOST, port), 1):
             return
         time.sleep(0.02)
-    raise RunError(f"the broker did not start on port {port}. Try again; its own message is above.")
+    raise RunError(f"the broker did not start on port {port}. Try again; its own message is {where}.")
 
 
 async def _serve(port: int) -> None:

@@ -2,7 +2,7 @@
 
 import json
 import time
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from datetime import UTC, datetime
 
 import pandas as pd
@@ -15,6 +15,8 @@ from sunahead_agent.times import parse_time
 from sunahead_trainer.history.table import rows
 from sunahead_trainer.progress import progress
 
+_BATCH = 20
+"""Rows between waits for the broker's receipt. Each wait can cost TCP's 40 ms of delayed acknowledgement."""
 _ROWS_AHEAD = 100
 _PATIENCE = 5.0
 """Seconds to wait for an agent that has fallen behind."""
@@ -25,7 +27,13 @@ def readings_message(site: Site, stamp: float, readings: Sequence[Reading]) -> M
     return json_message(site.topic("sensors"), {"time": text, **{r.variable: r.value for r in readings}})
 
 
-def publish_history(table: pd.DataFrame, site: Site, broker: Broker, speed: float | None) -> None:
+def publish_history(
+    table: pd.DataFrame,
+    site: Site,
+    broker: Broker,
+    speed: float | None,
+    on_message: Callable[[Message], object] = lambda _: None,
+) -> None:
     """`speed` is history seconds per second. `broker` should be subscribed to a forecast topic.
 
     A broker drops what a subscriber is too slow to take, so while an agent is answering with forecasts,
@@ -34,10 +42,12 @@ def publish_history(table: pd.DataFrame, site: Site, broker: Broker, speed: floa
     begun, first = time.monotonic(), table.index[0].timestamp()
     unanswered: list[float] = []
     followed = True
-    for stamp, readings in progress(rows(table), "Replay", len(table)):
+    for number, (stamp, readings) in enumerate(progress(rows(table), "Replay", len(table)), 1):
         if speed:
             time.sleep(max(0, begun + (stamp - first) / speed - time.monotonic()))
-        broker.publish(readings_message(site, stamp, readings), wait=True)
+        broker.publish(
+            readings_message(site, stamp, readings), wait=number % _BATCH == 0 or number == len(table)
+        )
         unanswered.append(stamp)
         while True:
             behind = followed and len(unanswered) > _ROWS_AHEAD
@@ -45,7 +55,10 @@ def publish_history(table: pd.DataFrame, site: Site, broker: Broker, speed: floa
             if event is None:
                 followed = followed and not behind
                 break
-            if isinstance(event, Message) and not event.retained and (issued := _issued(event)) <= stamp:
+            if not isinstance(event, Message):
+                continue
+            on_message(event)
+            if not event.retained and (issued := _issued(event)) <= stamp:
                 unanswered, followed = [sent for sent in unanswered if sent > issued + 60], True
 
 

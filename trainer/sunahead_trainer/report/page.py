@@ -79,12 +79,13 @@ def _section(
     }
     if hours.empty:
         return section
-    named = {run.name if len(runs) > 1 else "forecast": run.evaluations[variable].hours for run in runs}
+    named = {run.name: run.evaluations[variable].hours for run in runs}
     sizes = hours.groupby("cluster")["cluster"].transform("size")
     by_cluster = hours.assign(size=sizes).sort_values(["size", "cluster"], ascending=False)
     yesterday = {"yesterday": "the day before"}
     return section | {
-        "error_by_lead": skill_charts.error_by_lead(named, unit),
+        "error_by_lead": skill_charts.error_by_lead(rows, unit),
+        "skill_by_run": skill_charts.skill_by_run(named),
         "skill_by_lead": skill_charts.skill_by(rows, "window"),
         "skill_by_month": skill_charts.skill_by_month(hours),
         "skill_by_cluster": skill_charts.skill_by(by_cluster, "cluster"),

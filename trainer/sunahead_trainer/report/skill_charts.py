@@ -14,24 +14,29 @@ _MOST_MONTHS = 24
 _SKILL_AXIS = {"tickformat": "~%", "hoverformat": "+.1%", "rangemode": "tozero"}
 
 
-def error_by_lead(runs: Mapping[str, pd.DataFrame], unit: str) -> Chart:
-    """Each run's RMSE in each window, beside the baselines on the first run's rows."""
-    first = next(iter(runs.values()))
-    colours = itertools.chain([FORECAST], itertools.cycle(OTHERS))
-    series = [
-        (name, rows, "mean", colour) for (name, rows), colour in zip(runs.items(), colours, strict=False)
-    ]
-    series += [(text, first, name, BASELINES[name]) for name, text in HOUR_BASELINES.items()]
-    traces = []
-    for name, rows, column, colour in series:
-        errors = {
-            window: rmse(group[column], group["measured"])
-            for window, group in rows.groupby("window", sort=False)
-        }
-        traces.append(
-            go.Bar(x=list(errors), y=list(errors.values()), name=literal(name), marker_color=colour)
+def error_by_lead(rows: pd.DataFrame, unit: str) -> Chart:
+    windows = dict(iter(rows.groupby("window", sort=False)))
+    traces = [
+        go.Bar(
+            x=list(windows),
+            y=[rmse(group[column], group["measured"]) for group in windows.values()],
+            name=name,
+            marker_color=BASELINES.get(column, FORECAST),
         )
+        for column, name in {"mean": "forecast", **HOUR_BASELINES}.items()
+    ]
     return chart(traces, hovermode="x unified", yaxis={"title": f"RMSE, {unit}", "hoverformat": ",.1f"})
+
+
+def skill_by_run(runs: Mapping[str, pd.DataFrame]) -> Chart:
+    """Each run's skill over CLIPER, by lead time."""
+    traces = []
+    for (name, rows), colour in zip(runs.items(), itertools.cycle((FORECAST, *OTHERS)), strict=False):
+        skills = {window: skill(group, "cliper") for window, group in rows.groupby("window", sort=False)}
+        traces.append(
+            go.Bar(x=list(skills), y=list(skills.values()), name=literal(name), marker_color=colour)
+        )
+    return chart(traces, hovermode="x unified", yaxis=_SKILL_AXIS)
 
 
 def skill_by(rows: pd.DataFrame, key: str) -> Chart:

@@ -102,7 +102,12 @@ def typical_days(ahead: pd.DataFrame, hours: pd.DataFrame, unit: str) -> list[Ty
             traces + _forecast_traces(_on_day(ahead, best, best)),
             showlegend=False,
             hovermode="x unified",
-            xaxis={"type": "date", "tickformat": "%H:%M", "range": [best + edge for edge in lit]},
+            xaxis={
+                "type": "date",
+                "tickformat": "%H:%M",
+                "nticks": 4,
+                "range": [best + edge for edge in lit],
+            },
             yaxis=axis,
         )
         found.append(TypicalDays(cluster, count / len(hours), best, figure))
