@@ -1,6 +1,7 @@
 """MQTT messages as plain values, so that what reads and writes them needs no broker."""
 
 import json
+import re
 from typing import Any, NamedTuple
 
 
@@ -13,3 +14,9 @@ class Message(NamedTuple):
 
 def json_message(topic: str, document: Any, retained: bool = False) -> Message:
     return Message(topic, json.dumps(document, allow_nan=False, separators=(",", ":")).encode(), retained)
+
+
+def topic_pattern(subscription: str) -> re.Pattern[str]:
+    """Fully matches the topics that a subscription with + or # brings."""
+    levels = ("[^/]*" if level == "+" else re.escape(level) for level in subscription.split("/"))
+    return re.compile(re.sub(r"(/?)\\#$", r"(?:\1.*)?", "/".join(levels)), re.DOTALL)

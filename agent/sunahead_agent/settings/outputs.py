@@ -2,7 +2,16 @@
 
 from dataclasses import dataclass
 
+from sunahead_agent.settings.sensors import require_topic
+
 
 @dataclass(frozen=True)
 class OutputSettings:
-    pass
+    home_assistant: bool = False
+    home_assistant_prefix: str = "homeassistant"
+    evcc: bool = False
+    emhass: bool = False
+    telegraf: bool = False
+
+    def __post_init__(self) -> None:
+        require_topic("home_assistant_prefix", self.home_assistant_prefix)

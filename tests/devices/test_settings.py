@@ -1,0 +1,45 @@
+import pytest
+
+from sunahead_agent.consumers.outlets import Outlets
+from sunahead_agent.errors import InputError
+from sunahead_agent.sensors.intake import Intake
+from sunahead_agent.settings.file import load_settings
+from tests.devices.bench import sensor
+
+SITE = '[site]\nid = "barn"\nlatitude = 48\nlongitude = 11\ntargets = ["ghi"]\n'
+
+
+@pytest.mark.parametrize(
+    ("tables", "message"),
+    [
+        (sensor("spBv1.0/plant/DDATA/edge/pv"), "line 8: sensors[1].topic is a Sparkplug topic"),
+        (sensor("inverter/roof/ch1/Irradiation", "ghi"), "a percentage of the module's rating"),
+        (sensor(variable="Power"), 'Did you mean "power"?'),
+        (sensor() + sensor("b", unit='"kWh"'), "line 12: sensors[2].unit is 'kWh'"),
+        (sensor(unit='"Wh"'), "must give power, not energy. Use one of: W, mW, kW, MW."),
+        (sensor(sign=2), "Use -1 where production reads negative"),
+        (sensor(scale=0), "sensors[1].scale is 0"),
+        (sensor(""), "Give an MQTT topic"),
+        (sensor("a "), "no blank at either end"),
+        (sensor("a/#/b"), "A + must fill a whole level"),
+        (sensor("a+"), "A + must fill a whole level"),
+        (sensor(path='""'), "leave the line out"),
+        (sensor(path=5), "must be text in quotes"),
+        (sensor(below=100), 'applies to `variable = "curtailed"` only'),
+        (sensor(variable="curtailed", unit='"%"'), "set `below = 100`"),
+        (sensor(timezone='"CEST"'), "no time zone"),
+        (sensor(availability='{ topic = "a/+" }'), "without + or #"),
+        (sensor(keepalive='{ topic = "W/x/keepalive" }'), "where Venus OS takes commands"),
+        (sensor(keepalive='{ topic = "R/x", every = 5 }'), 'Did you mean "every_s"?'),
+        (sensor() + sensor(), "would count it twice"),
+        (sensor("a", "ghi") + sensor("b", "ghi"), "only power and curtailed can come from several"),
+        ("[outputs]\nhomeassistant = true", 'Did you mean "home_assistant"?'),
+        ("[outputs]\nevcc = true", 'Add "power" to site.targets'),
+    ],
+)
+def test_a_mistake_is_named_with_its_remedy(tmp_path, tables, message):
+    (tmp_path / "site.toml").write_text(SITE + tables)
+    with pytest.raises(InputError) as error:
+        settings = load_settings(tmp_path / "site.toml")
+        Intake(settings), Outlets(settings)
+    assert message in str(error.value)
