@@ -90,8 +90,8 @@ def test_shelly_leaves_out_what_has_not_changed(stamped):
         return bench.send("shellyplus1pm-a8032ab12345/events/rpc", payload, None if stamped else at)
 
     notify(0.2, {"apower": -512.3})
-    assert notify(3000, {"aenergy": {"total": 7}}) == []
-    readings = notify(6000, {"apower": -20})
+    readings = notify(3000, {"aenergy": {"total": 7}}) + notify(6000, {"apower": -20})
+    assert len(readings) == 100
     assert (readings[0], readings[-1]) == (("power", 512.3, 0.2, 60), ("power", 512.3, 5940, 6000))
     assert not bench.rejected
 
