@@ -62,6 +62,9 @@ def _check(options: argparse.Namespace) -> int:
 
 
 def _run(options: argparse.Namespace) -> int:
+    from sunahead_agent.service.memory import keep_heap_small
+
+    keep_heap_small()
     from sunahead_agent.service.loop import Service
 
     Service(load_settings(options.site), options.model).run()

@@ -23,7 +23,7 @@ _ORDER = {"curtailed": 0, "power": 2}
 
 
 class Observer:
-    def __init__(self, site: Site, time: float, seeds: Mapping[str, Seed], days: int = 7) -> None:
+    def __init__(self, site: Site, time: float, seeds: Mapping[str, Seed], days: int = 1) -> None:
         self.site = site
         self.timeline = Timeline(site, time, days)
         self.today = day_start(site, time)

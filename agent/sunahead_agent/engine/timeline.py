@@ -11,7 +11,8 @@ import numpy as np
 
 from sunahead_agent.arrays import Bools, Floats, Ints
 from sunahead_agent.settings.site import Site
-from sunahead_agent.sky.reference import FULL_SUN, reference
+from sunahead_agent.sky.reference import FULL_SUN, Reference, reference
+from sunahead_agent.sky.sun import Sun
 from sunahead_agent.times import DAY, HOUR, MINUTE
 from sunahead_agent.variables import IN_PLANE
 
@@ -68,18 +69,23 @@ class Series:
 
 
 class Timeline:
-    def __init__(self, site: Site, time: float, days: int = 7) -> None:
+    def __init__(self, site: Site, time: float, days: int = 1) -> None:
         """Start on the day of `time`. After `days` days the oldest ones make room."""
         self.site = site
         self.days = DAYS_BACK + days + DAYS_AHEAD
         self.minutes = self.days * DAY_MINUTES
         self.origin = day_start(site, time) - DAYS_BACK * DAY
         self.series: dict[str, Series] = {}
-        self.clear = {variable: np.zeros(self.minutes + 1) for variable in IN_PLANE}
+        self.clear = {variable: np.zeros(self.minutes + 1) for variable in (*IN_PLANE, "ghi", "dni")}
         """Running totals of each solar variable's reference, in unit x minutes."""
+        self.clear["dhi"] = self.clear["ghi"]
         self.peak = {variable: np.full(self.days, FULL_SUN) for variable in (*IN_PLANE, "ghi", "dni", "dhi")}
         """By day, what each would read in full sun."""
-        self._lay_sky()
+        sun = Sun(*(np.zeros(self.minutes) for _ in Sun._fields))
+        self.sky = Reference(sun, *(np.zeros(self.minutes) for _ in Reference._fields[1:]))
+        self.sun_height = np.zeros(self.minutes + 1)
+        self._daylight = np.zeros(self.minutes + 1, np.int32)
+        self._lay_sky(0)
 
     def position(self, time: float) -> int:
         return int((time - self.origin) // MINUTE)
@@ -96,7 +102,9 @@ class Timeline:
         for variable in IN_PLANE:
             self.clear[variable] = running_total(_shifted(np.diff(self.clear[variable]), days * DAY_MINUTES))
             self.peak[variable] = _shifted(self.peak[variable], days, FULL_SUN)
-        self._lay_sky()
+        for curve in _curves(self.sky):
+            curve[:] = _shifted(curve, days * DAY_MINUTES)
+        self._lay_sky(max(self.days - days, 0))
 
     def set_clear_day(self, variable: str, day: int, curve: Floats, peak: float) -> None:
         """Fix the reference of an in-plane variable for the day that begins at instant `day`."""
@@ -150,12 +158,20 @@ class Timeline:
         first, last = (min(max(self.position(time), 0), self.minutes) for time in (start, end))
         return (self._daylight.item(last) - self._daylight.item(first)) * MINUTE
 
-    def _lay_sky(self) -> None:
-        self.sky = reference(self.site, self.origin + MINUTE * (np.arange(self.minutes) + 0.5))
-        self.clear["ghi"] = self.clear["dhi"] = running_total(self.sky.ghi)
-        self.clear["dni"] = running_total(self.sky.dni)
-        self.sun_height = running_total(np.sin(np.radians(self.sky.sun.elevation)))
-        self._daylight = running_total((self.sky.sun.elevation > 5).astype(float))
+    def _lay_sky(self, first_day: int) -> None:
+        """Fill in the sky from that day on. A day at a time, since the arithmetic needs many copies."""
+        for first in range(first_day * DAY_MINUTES, self.minutes, DAY_MINUTES):
+            day = reference(self.site, self.origin + MINUTE * (first + np.arange(DAY_MINUTES) + 0.5))
+            for whole, part in zip(_curves(self.sky), _curves(day), strict=True):
+                whole[first : first + DAY_MINUTES] = part
+        np.cumsum(self.sky.ghi, out=self.clear["ghi"][1:])
+        np.cumsum(self.sky.dni, out=self.clear["dni"][1:])
+        np.cumsum(np.sin(np.radians(self.sky.sun.elevation)), out=self.sun_height[1:])
+        np.cumsum(self.sky.sun.elevation > 5, out=self._daylight[1:])
+
+
+def _curves(sky: Reference) -> tuple[Floats, ...]:
+    return (*sky.sun, *sky[1:])
 
 
 def _shifted(values: np.ndarray, count: int, fill: float = 0) -> np.ndarray:

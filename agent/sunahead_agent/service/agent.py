@@ -15,6 +15,7 @@ from sunahead_agent.messages import Message, json_message
 from sunahead_agent.sensors.intake import Intake
 from sunahead_agent.service.clocks import Clock, MessageClock, SystemClock
 from sunahead_agent.service.health import HINTS, health
+from sunahead_agent.service.memory import give_back
 from sunahead_agent.settings.file import Settings
 from sunahead_agent.store.store import Store
 from sunahead_agent.times import HOUR, MINUTE
@@ -62,6 +63,7 @@ class Agent:
         self._take_failed = False
         self._reported: Counter[str] = Counter()
         self._hinted: dict[str, float] = {}
+        give_back()
 
     @property
     def forecasting(self) -> bool:
@@ -87,6 +89,7 @@ class Agent:
             with self._surviving("A command"):
                 before = self.engine.model, self._control.health()
                 self._send(self._control.on_message(message, self.engine))
+                give_back()
                 if self.engine.model is not before[0] or self._control.health() != before[1]:
                     self._report()
             return

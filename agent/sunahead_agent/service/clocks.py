@@ -16,7 +16,7 @@ from sunahead_agent.engine.observer import LAST_INSTANT
 from sunahead_agent.engine.reading import Reading
 from sunahead_agent.engine.replay import Replay
 from sunahead_agent.store.store import Store
-from sunahead_agent.times import DAY, HOUR, MINUTE, QUARTER, format_time
+from sunahead_agent.times import DAY, HOUR, MINUTE, format_time
 
 log = logging.getLogger(__name__)
 
@@ -55,7 +55,9 @@ class Clock(ABC):
     @abstractmethod
     def save(self) -> None: ...
 
-    def _flag(self, flag: str, now: float, seconds: float = QUARTER) -> None:
+    def _flag(self, flag: str, now: float, seconds: float | None = None) -> None:
+        if seconds is None:  # long enough for a forecast to follow, however coarse the readings
+            seconds = max(self._engine.slot(variable) for variable in self._engine.site.targets) + MINUTE
         self._flagged[flag] = now - MINUTE, now + seconds
 
     def _with_flags(self, forecasts: list[Forecast]) -> list[Forecast]:
@@ -103,7 +105,7 @@ class SystemClock(Clock):
             # what the engine learns under the wrong sun is not saved.
             log.warning(
                 "The clock says %s, but the store was written at %s. Check that the clock is set.",
-                *(format_time(self._now), format_time(min(store.time, LAST_INSTANT))),
+                *(format_time(self._now), format_time(store.time)),
             )
             self._doubted_until = min(store.time, self._now + DAY)
             self._flag("clock:behind", self._now, self._doubted_until - self._now)
@@ -200,6 +202,7 @@ class MessageClock(Clock):
         elif now is not None and stamp < now - DAY:
             if self._add_stray(stamp, readings) == _STAMPS_TO_GO_BACK:
                 return self._follow_strays()
+            self._flag("clock:old_stamp", now)
             return [(stamp, readings)]
         self._strays = []
         return [(stamp, readings)]
@@ -224,7 +227,6 @@ class MessageClock(Clock):
         self.save()
         self._set(now)
         self._jumped(before, now)
-        self._flag("clock:jumped", now, HOUR + MINUTE)  # long enough for the coarsest readings
 
     def _set(self, now: float) -> None:
         self._store.restore(now)
@@ -237,9 +239,9 @@ class MessageClock(Clock):
             self._leapt_from = now if stamp - now > DAY else None
             if self._leapt_from is not None:
                 self.save()
-                self._flag("clock:jumped", stamp)
                 if self._store.holds_later(now):  # the clock had gone back, and returns
                     self._set(stamp - MINUTE)
+                self._flag("clock:jumped", stamp)
         forecasts = self._replay.step(stamp, readings)
         if now is None or stamp >= now:
             # Before the forecast goes out, so that what it answers for is safe.

@@ -1,12 +1,10 @@
 """The health message: what the agent says of itself."""
 
-import resource
-import sys
 from collections import Counter
-from pathlib import Path
 from typing import Any
 
 from sunahead_agent.engine.engine import Engine
+from sunahead_agent.service.memory import resident_mb
 from sunahead_agent.times import format_time
 from sunahead_agent.variables import VARIABLES
 
@@ -38,7 +36,7 @@ def health(engine: Engine, now: float | None, rejected: Counter[str]) -> dict[st
             variable: {"skill": _rounded(scorecard.skill(), 4), "hours": len(scorecard.errors)}
             for variable, scorecard in engine.scorecards.items()
         },
-        "memory_mb": round(_resident_bytes() / 2**20, 1),
+        "memory_mb": resident_mb(),
     }
 
 
@@ -57,10 +55,3 @@ def _ages(engine: Engine, now: float | None) -> dict[str, float | None]:
 
 def _rounded(value: float | None, digits: int) -> float | None:
     return None if value is None else round(value, digits)
-
-
-def _resident_bytes() -> int:
-    try:
-        return int(Path("/proc/self/statm").read_bytes().split()[1]) * resource.getpagesize()
-    except OSError:  # not Linux: the peak is the nearest to be had
-        return resource.getrusage(resource.RUSAGE_SELF).ru_maxrss * (1 if sys.platform == "darwin" else 1024)

@@ -12,6 +12,7 @@ from typing import Any
 
 from sunahead_agent.arrays import Floats
 from sunahead_agent.engine.engine import Engine
+from sunahead_agent.engine.observer import LAST_INSTANT
 from sunahead_agent.engine.snapshot import Snapshot, restore_rest, restore_sky, same_geometry, take_snapshot
 from sunahead_agent.engine.timeline import Timeline
 from sunahead_agent.store import hours
@@ -52,7 +53,7 @@ class Store:
     def time(self) -> float | None:
         """The agent's clock at the last save."""
         time = self._snapshot.get("time")
-        return time if isinstance(time, int | float) else None
+        return time if isinstance(time, int | float) and 0 <= time < LAST_INSTANT else None
 
     def holds_later(self, time: float) -> bool:
         """Whether there are hours after that of `time`."""
