@@ -4,7 +4,7 @@ import pytest
 
 from sunahead_agent.engine.reading import DayWeather
 from sunahead_agent.messages import Message
-from sunahead_agent.sensors.payloads import MAX_DEPTH, MAX_PAYLOAD_BYTES
+from sunahead_agent.sensors.payloads import MAX_DEPTH, MAX_PAYLOAD_BYTES, MAX_ROWS
 from tests.devices.bench import NATIVE, NOON, Bench, sensor
 from tests.weather import BARN
 
@@ -137,6 +137,13 @@ def test_the_limits_are_where_they_are_stated():
         assert bool(bench.send(NATIVE, payload)) == passes
     assert bench.send(NATIVE, {"a": "\\", "b": '"' + "[" * 99, "c": [[]] * 99, "ghi": 1})
     assert bench.rejected == {"too_large": 1, "too_deep": 2}
+
+
+@pytest.mark.parametrize("batch", [lambda n: json.dumps([{"p": 1}] * n), lambda n: "pv p=1\n" * n])
+def test_the_limit_on_rows(batch):
+    bench = Bench(sensor(path='"p"'))
+    assert [len(bench.send("a", batch(rows))) for rows in (MAX_ROWS, MAX_ROWS + 1)] == [MAX_ROWS, 0]
+    assert bench.rejected == {"too_large": 1}
 
 
 def weather(bench, document):

@@ -10,7 +10,7 @@ import numpy as np
 from sunahead_agent.messages import Message
 from sunahead_agent.sensors.causes import Cause
 from sunahead_agent.sensors.device import Device, Sample
-from sunahead_agent.sensors.payloads import MAX_DEPTH, MAX_PAYLOAD_BYTES, decode, keys_of, rows_of
+from sunahead_agent.sensors.payloads import MAX_DEPTH, MAX_PAYLOAD_BYTES, MAX_ROWS, decode, keys_of, rows_of
 from sunahead_agent.sensors.values import number
 from sunahead_agent.settings.file import Settings
 from sunahead_agent.sky.sun import sun_position
@@ -18,7 +18,7 @@ from sunahead_agent.times import MINUTE, format_time
 from sunahead_agent.variables import SOLAR, VARIABLES
 
 _EXPLANATIONS = {
-    Cause.TOO_LARGE: f"the payload is over {MAX_PAYLOAD_BYTES // 1024} KiB. Send smaller batches.",
+    Cause.TOO_LARGE: f"the payload is over {MAX_PAYLOAD_BYTES // 1024} KiB or {MAX_ROWS} rows. Send less.",
     Cause.TOO_DEEP: f"the payload nests deeper than the limit of {MAX_DEPTH}. Check the topic.",
     Cause.UNREADABLE: "the payload is not a number, JSON or line protocol. Check the topic.",
     Cause.EMPTY: "the payload is empty, as when a device has left. Try again while it runs.",

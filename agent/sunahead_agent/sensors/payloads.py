@@ -13,6 +13,8 @@ from sunahead_agent.settings.sensors import KeyPath
 
 MAX_PAYLOAD_BYTES = 128 * 1024
 MAX_DEPTH = 32
+MAX_ROWS = 5000
+"""Objects, or lines of line protocol. Each takes far more memory than its bytes."""
 
 # Whole numbers become floats too, which spares one with thousands of digits from failing its whole row.
 _JSON = json.JSONDecoder(parse_int=float, strict=False)
@@ -28,7 +30,12 @@ def decode(payload: bytes) -> Any:
     if not payload:
         return Cause.EMPTY
     if payload[0] in b'{["':
-        return Cause.TOO_DEEP if _too_deep(payload) else _from_json(payload.decode(errors="replace"))
+        if _too_deep(payload):
+            return Cause.TOO_DEEP
+        too_many = payload.count(b"{") > MAX_ROWS
+        return Cause.TOO_LARGE if too_many else _from_json(payload.decode(errors="replace"))
+    if payload.count(b"\n") >= MAX_ROWS:
+        return Cause.TOO_LARGE
     try:
         text = payload.decode()
     except UnicodeDecodeError:
