@@ -125,7 +125,8 @@ install_agent() {
     mkdir -p "$programs"
     exec 9<"$programs"
     flock --nonblock 9 || fail "another install is under way. Wait for it to end."
-    previous=$(readlink "$programs/current" || true)
+    previous="" # what there is to go back to
+    if [ -f "$settings/site.toml" ]; then previous=$(readlink "$programs/current" || true); fi
     build_release
 
     local named="" name

@@ -35,5 +35,8 @@ def run(options: argparse.Namespace) -> int:
     with Broker(settings.mqtt, [site.topic(f"forecast/{site.targets[0]}")]) as broker:
         broker.wait_until_connected()
         publish_history(table, site, broker, options.speed)
+    # Rows wait silently in a queue while the broker is away, so see that it is still there.
+    with Broker(settings.mqtt, []) as broker:
+        broker.wait_until_connected()
     print(f"Published {len(table)} rows to {site.topic('sensors')}")
     return 0
