@@ -12,7 +12,7 @@ from collections.abc import Callable
 import numpy as np
 
 from sunahead_agent.arrays import Floats
-from sunahead_agent.features import sensors, series, sky
+from sunahead_agent.features import components, sensors, series, similar_days, sky
 from sunahead_agent.features.window import Window, remembered
 from sunahead_agent.variables import VARIABLES
 
@@ -26,10 +26,21 @@ _FUNCTIONS: tuple[Callable[..., Floats], ...] = (
     sensors.other_light,
     sensors.weather,
     series.index,
+    series.lags,
+    series.hourly_lags,
+    series.embedding,
+    series.persisted,
     series.mean,
+    series.slots_ahead,
     series.clear_ahead,
     series.extraterrestrial_ahead,
     series.sun_angles,
+    components.lag_components,
+    similar_days.hour_weather,
+    similar_days.nearest_hour,
+    similar_days.day_weather,
+    similar_days.nearest_day,
+    similar_days.weather_known,
 )
 _BY_NAME = {function.__name__: function for function in _FUNCTIONS}
 
@@ -38,9 +49,11 @@ _BY_NAME = {function.__name__: function for function in _FUNCTIONS}
 def parse_feature(name: str) -> tuple[Callable[..., Floats], tuple[str | int, ...]]:
     """Raises LookupError for a feature that this agent lacks."""
     head, *words = name.split(":")
-    function = _BY_NAME.get(head)
-    if function is None or len(inspect.signature(function).parameters) != len(words) + 1:
-        raise LookupError(name)
+    try:
+        function = _BY_NAME[head]
+        inspect.signature(function).bind("window", *words)
+    except (KeyError, TypeError):
+        raise LookupError(name) from None
     if not all(word in (*VARIABLES, "target") or (word.isdecimal() and len(word) < 6) for word in words):
         raise LookupError(name)
     return function, tuple(int(word) if word.isdecimal() else word for word in words)

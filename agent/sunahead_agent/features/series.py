@@ -3,7 +3,7 @@
 import numpy as np
 
 from sunahead_agent.arrays import Floats
-from sunahead_agent.features.sky import TYPICAL_INDEX
+from sunahead_agent.features.sky import TYPICAL_INDEX, latest_index, usual_index
 from sunahead_agent.features.window import Window, blocks, fill, fill_forward
 from sunahead_agent.sky.clearsky import air_mass
 from sunahead_agent.variables import VARIABLES
@@ -13,6 +13,29 @@ def index(window: Window, variable: str, width: int, count: int) -> Floats:
     """The clear-sky index. Nights and gaps hold the value before them, or else the last day's."""
     last_day = fill(window.index(variable, blocks(1440, 1)), TYPICAL_INDEX)
     return fill_forward(window.index(variable, blocks(width, count)), last_day)
+
+
+def lags(window: Window, width: int, count: int) -> Floats:
+    """The target's index. A night or gap holds the value after it, and another sensor can give the last."""
+    newest_first = window.index(window.target, blocks(width, count))[:, ::-1]
+    return fill_forward(newest_first, latest_index(window))[:, ::-1]
+
+
+def hourly_lags(window: Window, count: int) -> Floats:
+    """The target's index by the hour. Nights and gaps hold the last day's."""
+    return fill(window.index(window.target, blocks(60, count)), persisted(window, 1440)[:, :1])
+
+
+def embedding(window: Window, width: int, delay: int, dimension: int) -> Floats:
+    """The present point in phase space: `dimension` lags, `delay` blocks apart."""
+    return lags(window, width, (dimension - 1) * delay + 1)[:, ::delay]
+
+
+def persisted(window: Window, minutes: int) -> Floats:
+    """The target's index over the last `minutes`, and over the last week."""
+    usual = usual_index(window)
+    recent = window.index(window.target, blocks(minutes, 1))
+    return np.concatenate((fill(recent, latest_index(window) if minutes <= 60 else usual), usual), axis=1)
 
 
 def mean(window: Window, variable: str, width: int, count: int) -> Floats:
@@ -25,6 +48,14 @@ def mean(window: Window, variable: str, width: int, count: int) -> Floats:
 def clear_ahead(window: Window, width: int, count: int) -> Floats:
     """The target's coming reference, as a share of full sun."""
     return window.clear_ahead(width, count) / window.peak(window.target)
+
+
+def slots_ahead(window: Window, width: int, count: int) -> Floats:
+    """For each coming block in turn: the root of the hours to its middle, and `clear_ahead`."""
+    columns = np.empty((len(window), count, 2))
+    columns[..., 0] = np.sqrt((np.arange(count) + 0.5) * width / 60)
+    columns[..., 1] = clear_ahead(window, width, count)
+    return columns.reshape(len(window), 2 * count)
 
 
 def extraterrestrial_ahead(window: Window, width: int, count: int) -> Floats:

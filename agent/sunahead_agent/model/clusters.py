@@ -28,8 +28,12 @@ class Clusters:
             self.center, self.scale = np.array(entry["center"], float), np.array(entry["scale"], float)
 
     def weights(self, values: Floats) -> Floats:
-        """A row that sums to one for each row of the feature."""
-        return _RULES[self.rule](self, (values - self.center) / self.scale).astype(np.float32)
+        """A row that sums to one for each row of the feature.
+
+        A feature that holds a point for each slot gets such weights for each in turn.
+        """
+        points = (values.reshape(-1, len(self.center)) - self.center) / self.scale
+        return _RULES[self.rule](self, points).astype(np.float32).reshape(len(values), -1)
 
 
 def _squared_distances(clusters: Clusters, points: Floats) -> Floats:
@@ -47,4 +51,19 @@ def _blend(clusters: Clusters, points: Floats) -> Floats:
     return weights / weights.sum(axis=1, keepdims=True)
 
 
-_RULES: dict[str, Callable[[Clusters, Floats], Floats]] = {"nearest": _nearest, "blend": _blend}
+def _correlation(clusters: Clusters, points: Floats) -> Floats:
+    """The centroid whose correlation with the point is strongest, of either sign."""
+    strengths = np.abs(_standardised(points) @ _standardised(clusters.centroids).T)
+    return np.eye(len(clusters.names))[strengths.argmax(axis=1)]
+
+
+def _standardised(rows: Floats) -> Floats:
+    centred = rows - rows.mean(axis=1, keepdims=True)
+    return centred / (np.sqrt(np.square(centred).sum(axis=1, keepdims=True)) + 1e-12)
+
+
+_RULES: dict[str, Callable[[Clusters, Floats], Floats]] = {
+    "nearest": _nearest,
+    "blend": _blend,
+    "correlation": _correlation,
+}

@@ -8,6 +8,11 @@ from sunahead_trainer.methods.fitted import Effort, Fitted
 
 METHODS = {
     "default": "default.fit",
+    "tsc-mlp": "tsc_mlp.fit",
+    "kmeans-nar": "kmeans_nar.fit",
+    "gra-svr": "gra_svr.fit",
+    "ga-mlp": "ga_mlp.fit",
+    "wavelet-fusion": "wavelet_fusion.fit",
 }
 
 

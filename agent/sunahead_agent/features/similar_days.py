@@ -1,0 +1,193 @@
+"""The weather of a day or of a trailing window, and the most similar of the last seven days.
+
+Weather is the minimum, mean and maximum of each named variable. The first variable measures light.
+Light is relative to clear sky, so that a site's own output can stand in for GHI. Each feature holds its
+columns once for every slot.
+"""
+
+from datetime import datetime
+from typing import NamedTuple
+
+import numpy as np
+
+from sunahead_agent.arrays import Floats, Ints
+from sunahead_agent.engine.forecast import OUTLOOK_HOURS
+from sunahead_agent.engine.timeline import DAY_MINUTES
+from sunahead_agent.features.series import clear_ahead, persisted
+from sunahead_agent.features.window import Window, blocks, fill, remembered
+from sunahead_agent.times import DAY, MINUTE
+from sunahead_agent.variables import SOLAR, VARIABLES
+
+RESOLUTION = 0.5
+"""Rho, of grey relational analysis."""
+WINDOW_SLOTS = 4
+_PAST_DAYS = 7
+_COMING_DAYS = 3
+"""That an outlook touches."""
+_YEAR = 365.2425 * DAY
+_USUAL_DIFFUSE = 0.25
+
+
+def grey_grades(reference: Floats, others: Floats) -> Floats:
+    """How like `reference` (..., values) each of `others` (..., rows, values) is, from a third to one."""
+    reference = reference[..., None, :]
+    highest = np.maximum(others.max(axis=-2, keepdims=True), reference)
+    lowest = np.minimum(others.min(axis=-2, keepdims=True), reference)
+    # The small terms keep rounding noise in a constant column from counting as a difference.
+    gaps = np.abs(others - reference) / (highest - lowest + 1e-6)
+    slack = RESOLUTION * gaps.max(axis=(-2, -1), keepdims=True) + 1e-9
+    return ((gaps.min(axis=(-2, -1), keepdims=True) + slack) / (gaps + slack)).mean(axis=-1)
+
+
+def hour_weather(window: Window, width: int, *variables: str) -> Floats:
+    """The time of year in two columns, then the weather of the last `WINDOW_SLOTS` slots."""
+    weather = _windows(window, width, *variables)[:, -1]
+    return np.tile(np.concatenate((_time_of_year(window, window.ends), weather), axis=1), 60 // width)
+
+
+def nearest_hour(window: Window, width: int, *variables: str) -> Floats:
+    """The latest index, the index that followed the most similar day's window, the reference, the lead."""
+    slots, weather = 60 // width, _windows(window, width, *variables)
+    nearest = grey_grades(weather[:, -1], weather[:, :-1]).argmax(axis=1)
+    followed = window.index(window.target, _on_past_days(width, slots, 60, today=False))
+    curve = followed.reshape(len(window), _PAST_DAYS, slots)[np.arange(len(window)), nearest]
+    return _by_slot(
+        persisted(window, width)[:, :1], curve, clear_ahead(window, width, slots), np.arange(slots)
+    )
+
+
+def day_weather(window: Window, *variables: str) -> Floats:
+    """For each of the outlook's hours: the time of year in two columns, then its day's weather."""
+    days = _days(window, *variables)
+    window.flags += ["weather:forecast"] * bool(days.known.any())
+    window.flags += ["weather:trailing_day"] * bool(not _of_each_hour(window, days.known).all())
+    columns = np.concatenate((_time_of_year(window, _coming_days(window)), days.weather), axis=2)
+    return _of_each_hour(window, columns).reshape(len(window), -1)
+
+
+def nearest_day(window: Window, *variables: str) -> Floats:
+    """For each hour: its day's mean light, the most similar day's index then, the reference, the hour."""
+    weather = _days(window, *variables).weather
+    past = Window(window.observer, window.target, _coming_days(window)[:, 0])
+    nearest = grey_grades(weather, _day_ranges(past, _PAST_DAYS, variables)[:, None]).argmax(axis=2)
+    hours = _hours_from_midnight(window) % 24
+    curves = past.index(window.target, blocks(60, 24 * _PAST_DAYS))
+    curve = np.take_along_axis(curves, 24 * _of_each_hour(window, nearest) + hours, axis=1)
+    return _by_slot(
+        _of_each_hour(window, weather[..., 1]), curve, clear_ahead(window, 60, OUTLOOK_HOURS), hours
+    )
+
+
+def weather_known(window: Window, *variables: str) -> Floats:
+    """For each hour: 1 where the `weather` topic gave its day's light, and else 0."""
+    return _of_each_hour(window, _days(window, *variables).known)
+
+
+def local_date(window: Window, day: int) -> str:
+    """The date by which the `weather` topic names the day that begins at position `day`."""
+    noon = window.timeline.origin + day * MINUTE + DAY // 2
+    return datetime.fromtimestamp(noon, window.timeline.site.zone).date().isoformat()
+
+
+def ranges(values: Floats) -> Floats:
+    """The minimum, mean and maximum of what is known along the last axis; NaN where nothing is."""
+    counts = np.isfinite(values).sum(axis=-1)
+    mean = fill(values, 0).sum(axis=-1) / np.where(counts, counts, np.nan)
+    return np.stack((np.fmin.reduce(values, axis=-1), mean, np.fmax.reduce(values, axis=-1)), axis=-1)
+
+
+class _Days(NamedTuple):
+    """Today and the next two days, along the second axis."""
+
+    weather: Floats
+    known: Floats
+
+
+@remembered
+def _days(window: Window, *variables: str) -> _Days:
+    weather = np.repeat(_day_ranges(window, 1, variables), _COMING_DAYS, axis=1)
+    known = np.zeros(weather.shape[:2])
+    if not window.observer.weather:
+        return _Days(weather, known)
+    starts = _coming_days(window)
+    for start in np.unique(starts).tolist():
+        told = window.observer.weather.get(local_date(window, start))
+        if told is None:
+            continue
+        clear = np.diff(window.timeline.clear["ghi"][start : start + DAY_MINUTES + 1 : 60]) / 60
+        for place, variable in enumerate(variables):
+            values = np.array(told.ranges.get(variable if place else "ghi", np.nan))
+            if np.isfinite(values).all():
+                values = _relative(values, clear, 1.0) if variable in SOLAR else values
+                weather[starts == start, 3 * place : 3 * place + 3] = values
+                known[starts == start] += place == 0
+    return _Days(weather, known)
+
+
+def _day_ranges(window: Window, days: int, variables: tuple[str, ...]) -> Floats:
+    """(rows, days, values): the weather of the last `days` times 24 hours, from hourly means."""
+    spans = blocks(60, 24 * days)
+    parts: list[Floats] = []
+    for variable in variables:
+        hourly = window.mean(variable, spans).reshape(len(window), days, 24)
+        if variable in SOLAR:
+            clear = window.clear(variable, spans).reshape(hourly.shape)
+            # An inverter is silent at night. A gap by day must not read as cloud.
+            hourly = np.where(clear > 0, hourly, 0)
+            clear = np.where(np.isnan(hourly), np.nan, clear)
+            values = _relative(ranges(hourly), clear, window.peak(variable)[..., None] / 1000)
+            level = _USUAL_DIFFUSE if parts else persisted(window, DAY_MINUTES)[:, :1, None]
+            measured = np.fmax.reduce(clear, axis=2, keepdims=True) > 0
+            parts.append(np.where(measured, values, level * np.array([0, 1, 1])))
+        else:
+            parts.append(fill(ranges(hourly), VARIABLES[variable].typical))
+    return np.concatenate(parts, axis=2)
+
+
+def _relative(light: Floats, clear: Floats, least: Floats | float) -> Floats:
+    """A day's range of light, over the mean and the peak of its hourly reference."""
+    return np.clip(light / np.fmax(ranges(clear)[..., [2, 1, 2]], least), 0, 2)
+
+
+@remembered
+def _windows(window: Window, width: int, *variables: str) -> Floats:
+    """(rows, days, values): the weather of the trailing window on each of the past days, then today."""
+    spans = _on_past_days(width, WINDOW_SLOTS, 0, today=True)
+    parts: list[Floats] = []
+    for variable in variables:
+        default: Floats | float
+        if variable in SOLAR:
+            values = window.index(variable, spans)
+            default = _USUAL_DIFFUSE if parts else persisted(window, width)[:, :1, None]
+        else:
+            values, default = window.mean(variable, spans), VARIABLES[variable].typical
+        parts.append(fill(ranges(values.reshape(len(window), _PAST_DAYS + 1, WINDOW_SLOTS)), default))
+    return np.concatenate(parts, axis=2)
+
+
+def _on_past_days(width: int, count: int, end: int, today: bool) -> Ints:
+    return np.hstack([blocks(width, count, end + day * DAY_MINUTES) for day in range(-_PAST_DAYS, today)])
+
+
+def _time_of_year(window: Window, positions: Ints) -> Floats:
+    """A point on the unit circle for the day of each position; 1 January is at (1, 0)."""
+    noon = window.timeline.origin + (positions // DAY_MINUTES + 0.5) * DAY
+    angle = 2 * np.pi * noon / _YEAR
+    return np.stack((np.cos(angle), np.sin(angle)), axis=-1)
+
+
+def _coming_days(window: Window) -> Ints:
+    return (window.ends[:, None] // DAY_MINUTES + np.arange(_COMING_DAYS)) * DAY_MINUTES
+
+
+def _hours_from_midnight(window: Window) -> Ints:
+    return window.ends[:, None] % DAY_MINUTES // 60 + np.arange(OUTLOOK_HOURS)
+
+
+def _of_each_hour(window: Window, by_day: np.ndarray) -> np.ndarray:
+    return by_day[np.arange(len(window))[:, None], _hours_from_midnight(window) // 24]
+
+
+def _by_slot(level: Floats, curve: Floats, clear: Floats, place: Ints) -> Floats:
+    columns = np.broadcast_arrays(level, fill(curve, level), clear, place)
+    return np.stack(columns, axis=2).reshape(len(curve), -1)

@@ -1,0 +1,1 @@
+"""Sets methods and baselines side by side on one split."""

@@ -1,0 +1,1 @@
+"""Seasonal k-means++, grey relational analysis and support vector regression."""

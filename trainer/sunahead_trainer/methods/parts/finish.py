@@ -1,0 +1,138 @@
+"""From a paper's bare forecast to one that a site can rely on: a safety blend, and quantiles.
+
+The forecast is blended with damped persistence by as much as the validation rows say, since a fortnight
+is too little for the papers' models. The errors that remain on those rows give the quantiles.
+"""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from sunahead_agent.arrays import Floats
+from sunahead_agent.engine.forecast import LEVELS
+from sunahead_trainer.graphs import GraphBuilder
+from sunahead_trainer.methods import sky_clusters
+from sunahead_trainer.methods.fitted import Indices
+from sunahead_trainer.methods.parts.clustering import plus_plus
+from sunahead_trainer.methods.parts.horizon import Given, Horizon
+from sunahead_trainer.methods.parts.network import Scaling
+
+_HOUR_PULL, _OUTLOOK_PULL = 0.15, 0.8
+"""How far the index usually returns to the week's."""
+_USUAL_SHARE, _LEAST_SHARE = 0.5, 0.1
+_DAYS_TO_TRUST = 6
+"""A figure fitted to this many days counts as much as the usual one."""
+_DAYS_PER_SKY, _MOST_SKIES = 4, 8
+
+
+@dataclass(frozen=True)
+class Finish:
+    horizon: Horizon
+    pull: Floats
+    """By slot: damped persistence goes this far from the recent index to the week's."""
+    share: float
+    """The method's part of the blend."""
+    spread: "Spread"
+
+    @property
+    def features(self) -> list[str]:
+        return [self.horizon.persisted, self.spread.feature]
+
+    def predict(self, forecasts: Floats, given: Given) -> Indices:
+        base = _damped(given[self.horizon.persisted], self.pull)
+        mean = base + self.share * (forecasts - base)
+        return mean, (mean @ _quantile_rows(self.horizon))[..., None] + self.spread.offsets(given)
+
+    def add_to(self, graph: GraphBuilder, forecasts: str) -> tuple[str, str]:
+        mix = (1 - self.share) * np.stack((1 - self.pull, self.pull))
+        base = graph.op("MatMul", self.horizon.persisted, mix)
+        mean = graph.op("Add", base, graph.op("Mul", forecasts, self.share))
+        centres = graph.op("Unsqueeze", graph.op("MatMul", mean, _quantile_rows(self.horizon)), [2])
+        return mean, graph.op("Add", centres, self.spread.add_to(graph))
+
+
+@dataclass(frozen=True)
+class Spread:
+    """Quantiles of the error under a few typical skies, blended by how near the present one is to each."""
+
+    feature: str
+    scaling: Scaling
+    skies: Floats
+    errors: Floats
+    """(skies, rows of quantiles, 3)."""
+
+    def nearness(self, given: Given) -> Floats:
+        distances = np.square(self.scaling.apply(given[self.feature])[:, None] - self.skies).sum(axis=2)
+        weights = np.exp(2 * (distances.min(axis=1, keepdims=True) - distances))
+        return weights / weights.sum(axis=1, keepdims=True)
+
+    def offsets(self, given: Given) -> Floats:
+        return np.tensordot(self.nearness(given), self.errors, 1)
+
+    def add_to(self, graph: GraphBuilder) -> str:
+        # A point's own square is the same for every sky, and drops out of the softmax.
+        points = self.scaling.add_to(graph, self.feature)
+        scores = graph.op("Gemm", points, 4 * self.skies.T, -2 * np.square(self.skies).sum(axis=1))
+        offsets = graph.op("MatMul", graph.op("Softmax", scores), self.errors.reshape(len(self.skies), -1))
+        return graph.op("Reshape", offsets, [-1, *self.errors.shape[1:]])
+
+
+def fit_finish(horizon: Horizon, forecasts: Floats) -> Finish:
+    """`forecasts` has a row for each of the horizon's examples, and never learned from a validation row."""
+    examples, persisted = horizon.examples, horizon.examples.feature(horizon.persisted)
+    recent, week = persisted[:, :1], persisted[:, 1:]
+
+    def slope(x: Floats, y: Floats, rows: np.ndarray, usual: float, axis: int | None) -> Floats:
+        weighted = np.square(examples.clear) * rows[:, None] * x
+        fitted = (weighted * y).sum(axis) / ((weighted * x).sum(axis) + 1e-9)
+        days = len(np.unique(horizon.days[rows]))
+        return np.clip((days * fitted + _DAYS_TO_TRUST * usual) / (days + _DAYS_TO_TRUST), 0, 1)
+
+    usual = _OUTLOOK_PULL if horizon.day_ahead else _HOUR_PULL
+    pull = slope(week - recent, examples.index - recent, examples.training, usual, 0)
+    base = _damped(persisted, pull)
+    fitted = slope(forecasts - base, examples.index - base, examples.validation, _USUAL_SHARE, None)
+    share = round(max(float(fitted), _LEAST_SHARE), 3)
+    return Finish(horizon, pull, share, _fit_spread(horizon, base + share * (forecasts - base)))
+
+
+def _fit_spread(horizon: Horizon, mean: Floats) -> Spread:
+    rows = horizon.examples.validation
+    examples = horizon.examples.subset(rows)
+    feature = horizon.persisted if horizon.day_ahead else sky_clusters.FEATURE
+    states = examples.feature(feature).astype(float)
+    scaling = Scaling.of(states)
+    points = scaling.apply(states)
+    days = len(np.unique(horizon.days[rows]))
+    count = min(1 + days // _DAYS_PER_SKY, _MOST_SKIES, len(np.unique(points.round(3), axis=0)))
+    spread = Spread(feature, scaling, plus_plus(points, count, 1).cluster_centers_, np.empty(0))
+    nearness = spread.nearness({feature: states}).T
+
+    lit = examples.clear > 0
+    if horizon.day_ahead:  # the error hardly grows with the lead, so all hours are pooled
+        errors = examples.index - mean[rows]
+        table = [[_quantiles(errors, near[:, None] * lit)] * horizon.slots for near in nearness]
+    else:
+        errors = np.column_stack((examples.index, examples.hour_index)) - mean[rows] @ _quantile_rows(horizon)
+        lit = np.column_stack((lit, lit.any(axis=1)))
+        table = [
+            [_quantiles(column, near * weights) for column, weights in zip(errors.T, lit.T, strict=True)]
+            for near in nearness
+        ]
+    return replace(spread, errors=np.array(table))
+
+
+def _quantiles(values: Floats, weights: Floats) -> Floats:
+    order = np.argsort(values, axis=None, kind="stable")
+    reached = np.cumsum(weights.ravel()[order])
+    return values.ravel()[order][np.searchsorted(reached, reached[-1] * np.array(LEVELS))]
+
+
+def _damped(persisted: Floats, pull: Floats) -> Floats:
+    return persisted[:, :1] + pull * (persisted[:, 1:] - persisted[:, :1])
+
+
+def _quantile_rows(horizon: Horizon) -> Floats:
+    """Takes the slots' means to the rows that have quantiles: each slot and, in the hour, all together."""
+    slots = np.eye(horizon.slots)
+    return slots if horizon.day_ahead else np.column_stack((slots, slots.mean(axis=1)))

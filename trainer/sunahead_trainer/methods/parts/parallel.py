@@ -1,0 +1,16 @@
+"""Runs independent fits on every core, or on whatever backend joblib has been given."""
+
+from collections.abc import Callable, Sequence
+from typing import Any, TypeVar
+
+from joblib import Parallel, delayed
+
+from sunahead_trainer.progress import progress
+
+T = TypeVar("T")
+
+
+def run_all(function: Callable[..., T], jobs: Sequence[Sequence[Any]], label: str | None = None) -> list[T]:
+    """`function(*job)` for each job, in order. With a label, it shows progress."""
+    results = Parallel(n_jobs=-1, return_as="generator")(delayed(function)(*job) for job in jobs)
+    return list(progress(results, label, len(jobs)) if label else results)

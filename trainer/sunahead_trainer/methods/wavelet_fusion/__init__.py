@@ -1,0 +1,1 @@
+"""Six wavelet forecasters, fused by pattern through mutual iteration (Wang et al. 2018)."""
