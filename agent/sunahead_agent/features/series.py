@@ -4,7 +4,7 @@ import numpy as np
 
 from sunahead_agent.arrays import Floats
 from sunahead_agent.features.sky import TYPICAL_INDEX, latest_index, usual_index
-from sunahead_agent.features.window import Window, blocks, fill, fill_forward
+from sunahead_agent.features.window import Window, blocks, fill, fill_forward, remembered
 from sunahead_agent.sky.clearsky import air_mass
 from sunahead_agent.variables import VARIABLES
 
@@ -23,7 +23,7 @@ def lags(window: Window, width: int, count: int) -> Floats:
 
 def hourly_lags(window: Window, count: int) -> Floats:
     """The target's index by the hour. Nights and gaps hold the last day's."""
-    return fill(window.index(window.target, blocks(60, count)), persisted(window, 1440)[:, :1])
+    return fill(window.index(window.target, blocks(60, count)), recent_index(window, 1440))
 
 
 def embedding(window: Window, width: int, delay: int, dimension: int) -> Floats:
@@ -31,11 +31,18 @@ def embedding(window: Window, width: int, delay: int, dimension: int) -> Floats:
     return lags(window, width, (dimension - 1) * delay + 1)[:, ::delay]
 
 
-def persisted(window: Window, minutes: int) -> Floats:
-    """The target's index over the last `minutes`, and over the last week."""
-    usual = usual_index(window)
-    recent = window.index(window.target, blocks(minutes, 1))
-    return np.concatenate((fill(recent, latest_index(window) if minutes <= 60 else usual), usual), axis=1)
+def persisted(window: Window, minutes: int, longer: int) -> Floats:
+    """The target's index over the last `minutes`, the last `longer` minutes and the last week."""
+    recent = recent_index(window, minutes)
+    earlier = fill(window.index(window.target, blocks(longer, 1)), recent)
+    return np.concatenate((recent, earlier, usual_index(window)), axis=1)
+
+
+@remembered
+def recent_index(window: Window, minutes: int) -> Floats:
+    """The target's index over the last `minutes`, without a gap."""
+    default = latest_index(window) if minutes <= 60 else usual_index(window)
+    return fill(window.index(window.target, blocks(minutes, 1)), default)
 
 
 def mean(window: Window, variable: str, width: int, count: int) -> Floats:

@@ -13,7 +13,7 @@ import numpy as np
 from sunahead_agent.arrays import Floats, Ints
 from sunahead_agent.engine.forecast import OUTLOOK_HOURS
 from sunahead_agent.engine.timeline import DAY_MINUTES
-from sunahead_agent.features.series import clear_ahead, persisted
+from sunahead_agent.features.series import clear_ahead, recent_index
 from sunahead_agent.features.window import Window, blocks, fill, remembered
 from sunahead_agent.times import DAY, MINUTE
 from sunahead_agent.variables import SOLAR, VARIABLES
@@ -51,9 +51,7 @@ def nearest_hour(window: Window, width: int, *variables: str) -> Floats:
     nearest = grey_grades(weather[:, -1], weather[:, :-1]).argmax(axis=1)
     followed = window.index(window.target, _on_past_days(width, slots, 60, today=False))
     curve = followed.reshape(len(window), _PAST_DAYS, slots)[np.arange(len(window)), nearest]
-    return _by_slot(
-        persisted(window, width)[:, :1], curve, clear_ahead(window, width, slots), np.arange(slots)
-    )
+    return _by_slot(recent_index(window, width), curve, clear_ahead(window, width, slots), np.arange(slots))
 
 
 def day_weather(window: Window, *variables: str) -> Floats:
@@ -136,7 +134,7 @@ def _day_ranges(window: Window, days: int, variables: tuple[str, ...]) -> Floats
             hourly = np.where(clear > 0, hourly, 0)
             clear = np.where(np.isnan(hourly), np.nan, clear)
             values = _relative(ranges(hourly), clear, window.peak(variable)[..., None] / 1000)
-            level = _USUAL_DIFFUSE if parts else persisted(window, DAY_MINUTES)[:, :1, None]
+            level = _USUAL_DIFFUSE if parts else recent_index(window, DAY_MINUTES)[..., None]
             measured = np.fmax.reduce(clear, axis=2, keepdims=True) > 0
             parts.append(np.where(measured, values, level * np.array([0, 1, 1])))
         else:
@@ -158,7 +156,7 @@ def _windows(window: Window, width: int, *variables: str) -> Floats:
         default: Floats | float
         if variable in SOLAR:
             values = window.index(variable, spans)
-            default = _USUAL_DIFFUSE if parts else persisted(window, width)[:, :1, None]
+            default = _USUAL_DIFFUSE if parts else recent_index(window, width)[..., None]
         else:
             values, default = window.mean(variable, spans), VARIABLES[variable].typical
         parts.append(fill(ranges(values.reshape(len(window), _PAST_DAYS + 1, WINDOW_SLOTS)), default))

@@ -38,6 +38,8 @@ SEARCH_BUDGETS: dict[Effort, SearchBudget] = {
     "normal": SearchBudget(16, 8, 4, 2, 4_000, 30),
     "paper": SearchBudget(50, 50, 50, 5, 24_000, 80),
 }
+_STRIDE = 3
+"""The GA's distribution index. With pymoo's usual one, most steps would be lost in the rounding."""
 _WORST = 2.0
 """Times the error of persistence: the most that a failed fit can count for."""
 
@@ -97,7 +99,7 @@ def tune(
 
     problem = _Problem(lambda points: fitness(designs(points)), n_var=3, n_obj=1, xl=0.5, xu=highest + 0.5)
     searches = {
-        "GA": GA(budget.population, crossover=SBX(prob=0.7), mutation=PM(prob=0.2)),
+        "GA": GA(budget.population, crossover=SBX(prob=0.7, eta=_STRIDE), mutation=PM(prob=0.2, eta=_STRIDE)),
         "PSO": PSO(budget.population, w=0.7298, c1=1.4962, c2=1.4962, adaptive=False),
     }
     results = {}

@@ -17,19 +17,17 @@ from sunahead_trainer.methods.parts.clustering import plus_plus
 from sunahead_trainer.methods.parts.horizon import Given, Horizon
 from sunahead_trainer.methods.parts.network import Scaling
 
-_HOUR_PULL, _OUTLOOK_PULL = 0.15, 0.8
-"""How far the index usually returns to the week's."""
 _USUAL_SHARE, _LEAST_SHARE = 0.5, 0.1
 _DAYS_TO_TRUST = 6
-"""A figure fitted to this many days counts as much as the usual one."""
+"""A share fitted to this many validation days counts as much as the usual one."""
+_DAYS_TO_HALF = 40
+"""With this many training days the hour's share is at most a half: one spell of weather proves little."""
 _DAYS_PER_SKY, _MOST_SKIES = 4, 8
 
 
 @dataclass(frozen=True)
 class Finish:
     horizon: Horizon
-    pull: Floats
-    """By slot: damped persistence goes this far from the recent index to the week's."""
     share: float
     """The method's part of the blend."""
     spread: "Spread"
@@ -39,13 +37,12 @@ class Finish:
         return [self.horizon.persisted, self.spread.feature]
 
     def predict(self, forecasts: Floats, given: Given) -> Indices:
-        base = _damped(given[self.horizon.persisted], self.pull)
+        base = given[self.horizon.persisted] @ _damping(self.horizon)
         mean = base + self.share * (forecasts - base)
         return mean, (mean @ _quantile_rows(self.horizon))[..., None] + self.spread.offsets(given)
 
     def add_to(self, graph: GraphBuilder, forecasts: str) -> tuple[str, str]:
-        mix = (1 - self.share) * np.stack((1 - self.pull, self.pull))
-        base = graph.op("MatMul", self.horizon.persisted, mix)
+        base = graph.op("MatMul", self.horizon.persisted, (1 - self.share) * _damping(self.horizon))
         mean = graph.op("Add", base, graph.op("Mul", forecasts, self.share))
         centres = graph.op("Unsqueeze", graph.op("MatMul", mean, _quantile_rows(self.horizon)), [2])
         return mean, graph.op("Add", centres, self.spread.add_to(graph))
@@ -79,21 +76,19 @@ class Spread:
 
 def fit_finish(horizon: Horizon, forecasts: Floats) -> Finish:
     """`forecasts` has a row for each of the horizon's examples, and never learned from a validation row."""
-    examples, persisted = horizon.examples, horizon.examples.feature(horizon.persisted)
-    recent, week = persisted[:, :1], persisted[:, 1:]
-
-    def slope(x: Floats, y: Floats, rows: np.ndarray, usual: float, axis: int | None) -> Floats:
-        weighted = np.square(examples.clear) * rows[:, None] * x
-        fitted = (weighted * y).sum(axis) / ((weighted * x).sum(axis) + 1e-9)
-        days = len(np.unique(horizon.days[rows]))
-        return np.clip((days * fitted + _DAYS_TO_TRUST * usual) / (days + _DAYS_TO_TRUST), 0, 1)
-
-    usual = _OUTLOOK_PULL if horizon.day_ahead else _HOUR_PULL
-    pull = slope(week - recent, examples.index - recent, examples.training, usual, 0)
-    base = _damped(persisted, pull)
-    fitted = slope(forecasts - base, examples.index - base, examples.validation, _USUAL_SHARE, None)
-    share = round(max(float(fitted), _LEAST_SHARE), 3)
-    return Finish(horizon, pull, share, _fit_spread(horizon, base + share * (forecasts - base)))
+    examples = horizon.examples
+    base = examples.feature(horizon.persisted) @ _damping(horizon)
+    weighted = np.square(examples.clear) * examples.validation[:, None] * (forecasts - base)
+    fitted = np.clip(
+        (weighted * (examples.index - base)).sum() / ((weighted * (forecasts - base)).sum() + 1e-9), 0, 1
+    )
+    trained, checked = (
+        len(np.unique(horizon.days[rows])) for rows in (examples.training, examples.validation)
+    )
+    share = (checked * fitted + _DAYS_TO_TRUST * _USUAL_SHARE) / (checked + _DAYS_TO_TRUST)
+    most = 1 if horizon.day_ahead else trained / (trained + _DAYS_TO_HALF)
+    share = round(max(min(float(share), most), _LEAST_SHARE), 3)
+    return Finish(horizon, share, _fit_spread(horizon, base + share * (forecasts - base)))
 
 
 def _fit_spread(horizon: Horizon, mean: Floats) -> Spread:
@@ -128,8 +123,13 @@ def _quantiles(values: Floats, weights: Floats) -> Floats:
     return values.ravel()[order][np.searchsorted(reached, reached[-1] * np.array(LEVELS))]
 
 
-def _damped(persisted: Floats, pull: Floats) -> Floats:
-    return persisted[:, :1] + pull * (persisted[:, 1:] - persisted[:, :1])
+def _damping(horizon: Horizon) -> Floats:
+    """Damped persistence: for each slot, the weights of the three columns of `persisted`."""
+    if horizon.day_ahead:
+        return np.tile([[0.15], [0.1], [0.75]], horizon.slots)
+    hours = (np.arange(horizon.slots) + 0.5) / horizon.slots
+    longer, week = 0.12 + 0.16 * hours, 0.05 + 0.12 * hours
+    return np.stack((1 - longer - week, longer, week))
 
 
 def _quantile_rows(horizon: Horizon) -> Floats:

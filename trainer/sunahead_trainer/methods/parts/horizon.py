@@ -21,7 +21,7 @@ Given = Mapping[str, Floats]
 _MOST_HOURS = 24_000
 _MOST_OUTLOOKS = 2_000
 _FEWEST_OUTLOOKS = 72
-_HOUR_PENALTY, _OUTLOOK_PENALTY = 0.01, 0.3
+_HOUR_PENALTY, _OUTLOOK_PENALTY = 4.0, 0.3
 
 
 class Lesson(NamedTuple):
@@ -32,7 +32,7 @@ class Lesson(NamedTuple):
     weights: Floats
     """With a mean of one. They make an error in the index count as one in watts."""
     penalty: float
-    """On a network's squared weights. It falls with the days seen, as one day's rows say much the same."""
+    """On a network's squared weights. It goes by days, not rows, as one day's rows say much the same."""
 
     def subset(self, chosen: Bools) -> "Lesson":
         weights = self.weights[chosen]
@@ -64,8 +64,8 @@ class Horizon:
 
     @property
     def persisted(self) -> str:
-        """The feature that holds the index of the last slot, or for the outlook the last day, and week."""
-        return f"persisted:{DAY_MINUTES if self.day_ahead else self.width}"
+        """The feature that holds the recent index, that of a longer span, and the week's."""
+        return "persisted:1440:4320" if self.day_ahead else f"persisted:{self.width}:120"
 
     @property
     def ahead(self) -> str:
@@ -79,10 +79,10 @@ class Horizon:
 
     def anchor(self, given: Given) -> Floats:
         """The index from which a model forecasts the change: the last slot's, or the last week's."""
-        return given[self.persisted][:, [int(self.day_ahead)]]
+        return given[self.persisted][:, [2 * self.day_ahead]]
 
     def anchor_in(self, graph: GraphBuilder) -> str:
-        return graph.columns(self.persisted, int(self.day_ahead), int(self.day_ahead) + 1)
+        return graph.op("Gather", self.persisted, [2 * self.day_ahead], axis=1)
 
     def sections(self, shared: Sequence[Floats], by_slot: Sequence[Floats]) -> Floats:
         """`shared` columns go to every slot of an issue time; `by_slot` columns are dealt out among them."""
@@ -100,7 +100,8 @@ class Horizon:
         chosen = np.flatnonzero(weights)
         if len(chosen) > most:
             chosen = np.sort(np.random.default_rng(0).choice(chosen, most, replace=False))
-        penalty = (_OUTLOOK_PENALTY if self.day_ahead else _HOUR_PENALTY) / len(np.unique(self.days[rows]))
+        days = len(np.unique(self.days[rows]))
+        penalty = _OUTLOOK_PENALTY / days if self.day_ahead else _HOUR_PENALTY / days**2
         weights = weights[chosen]
         return Lesson(
             sections[chosen].astype(float), targets.ravel()[chosen], weights / weights.mean(), penalty

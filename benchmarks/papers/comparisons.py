@@ -1,0 +1,143 @@
+"""Each paper's comparison, as figures by row name. The models are bare: nothing is blended in."""
+
+import numpy as np
+from sklearn.cluster import KMeans
+
+from benchmarks.papers.trial import Trial
+from sunahead_agent.arrays import Floats
+from sunahead_trainer.comparison.arima import ARMA_ORDERS, arima_forecasts
+from sunahead_trainer.examples import Examples
+from sunahead_trainer.methods.fitted import Effort
+from sunahead_trainer.methods.ga_mlp.design import Design
+from sunahead_trainer.methods.ga_mlp.fit import Search
+from sunahead_trainer.methods.gra_svr.fit import fit_regressions, weather_variables, whole_days
+from sunahead_trainer.methods.gra_svr.measured_weather import with_measured_weather
+from sunahead_trainer.methods.gra_svr.svr import SECTIONS, fit_svr
+from sunahead_trainer.methods.kmeans_nar.fit import fit_networks
+from sunahead_trainer.methods.parts.stage import forecast
+from sunahead_trainer.methods.tsc_mlp.fit import fit_sub_trains
+from sunahead_trainer.methods.tsc_mlp.seeding import tsc_kmeans
+from sunahead_trainer.methods.wavelet_fusion.fit import fit_ensemble
+
+Figures = dict[str, str]
+_CLUSTERS, _RUNS = 8, 20
+_CLEAR_DAY = 0.9
+"""The least mean index of a clear day."""
+
+
+def tsc_seeding(trial: Trial, effort: Effort) -> Figures:
+    """Mean squared distance to the centroid, of the hourly values scaled from -1 to 1."""
+    values = trial.data.table[[trial.data.variable]].dropna().to_numpy().round()
+    points = 2 * (values - values.min()) / np.ptp(values) - 1
+    errors = {"T.S.C": [tsc_kmeans(points, _CLUSTERS).inertia_]}
+    for name, start in (("k-means", "random"), ("k-means++", "k-means++")):
+        runs = (KMeans(_CLUSTERS, init=start, n_init=1, random_state=seed) for seed in range(_RUNS))
+        errors[name] = [run.fit(points).inertia_ for run in runs]
+    return {name: f"{np.mean(each) / len(points):.5f}" for name, each in errors.items()}
+
+
+def tsc_mlp(trial: Trial, effort: Effort) -> Figures:
+    """RMSE over all hours."""
+    sensors = trial.data.sensors
+    hours = {
+        "1 h, hourly clustering": forecast(fit_sub_trains(trial.hour, sensors, effort, 60, [0]), trial.hours),
+        "1 h, daily clustering": forecast(
+            fit_sub_trains(trial.hour, sensors, effort, 1440, [0]), trial.hours
+        ),
+        "1 h, daily, other days admitted": forecast(fit_sub_trains(trial.hour, sensors, effort), trial.hours),
+        "1 h, smart persistence": trial.smart_persistence(),
+    }
+    days = {
+        "daily, other days admitted": forecast(fit_sub_trains(trial.outlook, sensors, effort), trial.days),
+        "same as yesterday": trial.yesterday(),
+    }
+    return {name: f"{trial.score(trial.hours, index).rmse:.1f}" for name, index in hours.items()} | {
+        f"{24 * day + 24} h, {name}": f"{trial.score(trial.days, index, day).rmse:.1f}"
+        for day in (0, 1)
+        for name, index in days.items()
+    }
+
+
+def kmeans_nar(trial: Trial, effort: Effort) -> Figures:
+    """RMSE in daylight, and its share of the mean."""
+    hours = trial.hours
+    arma = arima_forecasts(hours.observer, hours.variable, hours.times, 60, ARMA_ORDERS)
+    forecasts = {
+        "k-means and NAR": forecast(fit_networks(trial.hour, effort), hours),
+        "ARMA": arma / (hours.clear * hours.peak),
+        "Smart persistence": trial.smart_persistence(),
+    }
+    scores = {name: trial.score(hours, index, nights=False) for name, index in forecasts.items()}
+    return {name: f"{score.rmse:.1f} ({score.nrmse_by_mean:.3f})" for name, score in scores.items()}
+
+
+def gra_svr(trial: Trial, effort: Effort) -> Figures:
+    """MAE a day ahead in daylight, and R2. With measured weather, a figure is an upper bound."""
+    variables = weather_variables(trial.data)
+    horizon, curves = whole_days(trial.data.outlook, variables)
+    model = fit_regressions(horizon, curves, variables, effort)
+
+    def without_nearest_day(examples: Examples) -> Floats:
+        sections = model.sections({name: examples.feature(name) for name in model.features[:2]})
+        return np.delete(sections, model.level_column + 1, axis=1)
+
+    sections, seen = without_nearest_day(horizon.examples), horizon.examples
+    change = seen.index.ravel() - sections[:, model.level_column]
+    plain = fit_svr(horizon.lesson(sections, change, seen.training, 2 * SECTIONS[effort]), effort)
+    told = with_measured_weather(trial.days, variables)
+    sections = without_nearest_day(told)
+    forecasts = {
+        "GRA-SVR, measured weather (upper bound)": forecast(model, told),
+        "plain SVR, measured weather (upper bound)": (
+            sections[:, model.level_column] + plain.predict(sections)
+        ).reshape(-1, 48),
+        "GRA-SVR, trailing day's weather": forecast(model, trial.days),
+        "same as yesterday": trial.yesterday(),
+    }
+    clear = np.average(told.index[:, :24], axis=1, weights=told.clear[:, :24]) > _CLEAR_DAY
+    figures = {}
+    for kind, rows in (("Clear days", clear), ("All days", np.ones_like(clear))):
+        for name, index in forecasts.items():
+            score = trial.score(told.subset(rows), index[rows], nights=False)
+            figures[f"{kind}: {name}"] = f"{score.mae:.1f} ({score.r2:.3f})"
+    return figures
+
+
+def ga_mlp(trial: Trial, effort: Effort) -> Figures:
+    """RMSE over all hours, and its share of the range."""
+    search = Search(trial.hour, trial.data.sensors, effort)
+    untuned = Design(tuple(range(len(search.inputs) + 1)))
+    models = {
+        "All rows and inputs": search.fitted(untuned, trial.hour.examples.training),
+        "After DBSCAN": search.fitted(untuned, search.clean),
+        "After NSGA-II": search.fitted(search.selected, search.clean),
+        **{
+            f"Tuned by {name}": search.fitted(design, search.clean)
+            for name, (design, _) in search.tuned.items()
+        },
+    }
+    forecasts = {name: forecast(model, trial.hours) for name, model in models.items()}
+    forecasts["Smart persistence"] = trial.smart_persistence()
+    scores = {name: trial.score(trial.hours, index) for name, index in forecasts.items()}
+    return {name: f"{score.rmse:.1f} ({score.nrmse_by_range:.4f})" for name, score in scores.items()}
+
+
+def wavelet_fusion(trial: Trial, effort: Effort) -> Figures:
+    """RMSE over all hours: a day ahead, then an hour ahead."""
+    columns = []
+    for horizon, examples, persistence in (
+        (trial.outlook, trial.days, trial.yesterday()),
+        (trial.hour, trial.hours, trial.smart_persistence()),
+    ):
+        model = fit_ensemble(horizon, effort)
+        levels = model.levels.predict({name: examples.feature(name) for name in model.features})
+        forecasts = {f"Level {number}": level for number, level in enumerate(levels.T)} | {
+            "Single fusion": model.single.predict(levels),
+            "Classified fusion": model.fusion.predict(levels),
+            "Persistence": persistence,
+        }
+        shape = examples.index.shape
+        columns.append(
+            {name: trial.score(examples, each.reshape(shape)).rmse for name, each in forecasts.items()}
+        )
+    return {name: " / ".join(f"{column[name]:.1f}" for column in columns) for name in columns[0]}

@@ -1,0 +1,69 @@
+"""A case by the hour, as the papers have their data, with the rows after its split to score on."""
+
+import functools
+from dataclasses import replace
+
+import numpy as np
+
+from benchmarks.cases import Case
+from sunahead_agent.arrays import Floats
+from sunahead_agent.engine.timeline import DAY_MINUTES
+from sunahead_trainer.comparison.measures import Measures, measures
+from sunahead_trainer.evaluation import measured
+from sunahead_trainer.examples import Examples, TrainingData, observe
+from sunahead_trainer.methods.parts.horizon import Horizon, hour_horizon, outlook_horizon
+
+
+class Trial:
+    def __init__(self, case: Case) -> None:
+        table, site = case.table().resample("h", label="right", closed="right").mean(), case.settings().site
+        self.data = TrainingData(table[: case.split], observe(table[: case.split], site), case.variable)
+        whole = TrainingData(table, observe(table, site), case.variable)
+        self.hours = whole.hour.subset(whole.hour.times >= case.split.timestamp())
+        outlooks = whole.outlook
+        midnights = (outlooks.times >= case.split.timestamp()) & (outlooks.ends % DAY_MINUTES == 0)
+        self.days = outlooks.subset(midnights & outlooks.clear[:, :24].any(axis=1))
+        """The outlooks issued at midnight."""
+        self.unit = 1000 if case.variable == "power" else 1
+        """Power is given in kW."""
+
+    @functools.cached_property
+    def hour(self) -> Horizon:
+        return hour_horizon(self.data)
+
+    @functools.cached_property
+    def outlook(self) -> Horizon:
+        horizon = outlook_horizon(self.data)
+        assert horizon is not None
+        return horizon
+
+    def score(self, examples: Examples, index: Floats, day: int = 0, nights: bool = True) -> Measures:
+        """Of the first slot or, for outlooks, of the first or second `day`.
+
+        With `nights`, as most of the papers have it, the dark hours are added as zeros without error.
+        """
+        if examples.index.shape[1] > 1:
+            examples = replace(examples, clear=examples.clear * (np.arange(48) // 24 == day))
+        lit, scale = examples.clear > 0, examples.clear * examples.peak / self.unit
+        dark = round(lit.sum() * self._dark_per_lit) if nights else 0
+        forecast, actual = (
+            np.pad((each * scale)[lit], (0, dark)) for each in (np.maximum(index, 0), examples.index)
+        )
+        return measures(forecast, actual)
+
+    def smart_persistence(self) -> Floats:
+        return self.hour.anchor({self.hour.persisted: self.hours.feature(self.hour.persisted)})
+
+    def yesterday(self) -> Floats:
+        """The last measured day's values, as the indices that they would be on the two days ahead."""
+        days = self.days
+        values = measured(
+            days.observer, days.variable, days.ends[:, None] + 60 * (np.arange(48) % 24 - 24), 60
+        )
+        index = values / np.maximum(days.clear * days.peak, 1e-9)
+        return np.where(np.isnan(index), days.feature(self.outlook.persisted)[:, :1], index)
+
+    @functools.cached_property
+    def _dark_per_lit(self) -> float:
+        lit = np.mean(self.days.feature("clear_ahead:60:24") > 0.02)
+        return float((1 - lit) / lit)
