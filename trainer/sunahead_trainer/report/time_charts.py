@@ -191,11 +191,12 @@ def day_by_hour(values: pd.Series, left_out: pd.DataFrame, site: Site, unit: str
         key = {"color": colour, "symbol": "square", "size": 11}
         traces.append(go.Scatter(x=[None], y=[None], mode="markers", marker=key, name=literal(cause)))
     zone = f"UTC{'-' if shift < 0 else '+'}{abs(shift) // HOUR:02.0f}:{abs(shift) % HOUR // 60:02.0f}"
+    whole_days = {"tick0": grid["x0"], "dtick": 1000 * DAY, "tickformat": "%-d %b %Y"} if count < 14 else {}
     return chart(
         traces,
         showlegend=len(traces) > 1,
         legend={"itemclick": False, "itemdoubleclick": False},
         plot_bgcolor="#c9ced6",
-        xaxis={"type": "date", "fixedrange": False, "showgrid": False},
+        xaxis={"type": "date", "fixedrange": False, "showgrid": False, **whole_days},
         yaxis={"title": f"hour, {zone}", "range": [0, 24], "dtick": 6, "showgrid": False, "zeroline": False},
     )
