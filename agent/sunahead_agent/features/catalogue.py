@@ -30,6 +30,7 @@ _FUNCTIONS: tuple[Callable[..., Floats], ...] = (
     series.hourly_lags,
     series.embedding,
     series.persisted,
+    series.other_index,
     series.mean,
     series.slots_ahead,
     series.clear_ahead,

@@ -45,6 +45,11 @@ def recent_index(window: Window, minutes: int) -> Floats:
     return fill(window.index(window.target, blocks(minutes, 1)), default)
 
 
+def other_index(window: Window, variable: str, width: int) -> Floats:
+    """Another sensor's index in the last block. While it is silent, the target's stands in."""
+    return fill(window.index(variable, blocks(width, 1)), recent_index(window, width))
+
+
 def mean(window: Window, variable: str, width: int, count: int) -> Floats:
     """Means in the variable's unit. A gap holds the value before it, or else the last day's mean."""
     last_day = fill(window.mean(variable, blocks(1440, 1)), VARIABLES[variable].typical)

@@ -122,7 +122,7 @@ def _candidates(horizon: Horizon, sensors: Sequence[str]) -> list[Input]:
     for name in sensors:
         if name != horizon.examples.variable:
             inputs.append(
-                Input(name, f"index:{name}:{horizon.width}:1" if name in SOLAR else f"mean:{name}:60:1")
+                Input(name, f"other_index:{name}:{horizon.width}" if name in SOLAR else f"mean:{name}:60:1")
             )
     return inputs + [
         Input(name, "sun_angles:30", n) for n, name in enumerate(("zenith", "azimuth", "air mass"))

@@ -13,7 +13,7 @@ from sunahead_agent.features.sky import TYPICAL_INDEX
 from sunahead_agent.features.window import Window, blocks, fill
 from sunahead_trainer.examples import TrainingData
 from sunahead_trainer.graphs import GraphBuilder
-from sunahead_trainer.methods.fitted import Effort, Fitted
+from sunahead_trainer.methods.fitted import Effort, Fitted, FittedStage
 from sunahead_trainer.methods.parts.clustering import by_silhouette, sky_names
 from sunahead_trainer.methods.parts.horizon import Given, Horizon, Lesson
 from sunahead_trainer.methods.parts.network import BUDGETS, Regressor, fit_network
@@ -60,7 +60,7 @@ class SubTrains:
 
 
 def fit(data: TrainingData, effort: Effort) -> Fitted:
-    def stage(horizon: Horizon) -> Any:
+    def stage(horizon: Horizon) -> tuple[FittedStage, Notes]:
         return as_stage(fit_sub_trains(horizon, data.sensors, effort))
 
     return fit_stages(data, stage, stage, WEATHER)
