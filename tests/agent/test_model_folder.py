@@ -8,6 +8,7 @@ import pytest
 
 from sunahead_agent.errors import InputError
 from sunahead_agent.model.folder import load_model
+from sunahead_agent.model.outside import refers_outside
 from tests.weather import BARN
 
 GRAPH = "power-hour.onnx"
@@ -43,6 +44,12 @@ def expect_otherwise(manifest):
     manifest["targets"]["power"]["hour"]["self_test"]["mean"][0][0] += 0.1
 
 
+def keep_weights_outside(model):
+    tensor = model.graph.initializer[0]
+    onnx.external_data_helper.set_external_data(tensor, "weights.bin")
+    tensor.ClearField("raw_data")
+
+
 @pytest.mark.parametrize(
     ("damage", "file", "message"),
     [
@@ -58,6 +65,7 @@ def expect_otherwise(manifest):
         (in_manifest(expect_otherwise), GRAPH, "self-test failed"),
         (in_graph(lambda model: setattr(model, "ir_version", 99)), GRAPH, "too new"),
         (in_graph(ask_for_a_camera), GRAPH, "sky_camera, which this agent lacks"),
+        (in_graph(keep_weights_outside), GRAPH, "refers to a file outside"),
     ],
 )
 def test_a_bad_folder_is_refused_with_file_cause_and_remedy(barn_model, tmp_path, damage, file, message):
@@ -79,3 +87,40 @@ def test_windows_line_ends_do_no_harm(barn_model, tmp_path):
     for path in folder.glob("*.json"):
         path.write_bytes(path.read_bytes().replace(b"\n", b"\r\n"))
     assert load_model(folder, BARN).id == load_model(barn_model, BARN).id
+
+
+def ways_to_a_tensor(descriptor, taken=()):
+    """Every chain of fields that onnx's own schema allows, with no field twice and a few levels deep."""
+    if descriptor.name == "TensorProto":
+        yield taken
+    elif len(taken) < 7:
+        for field in descriptor.fields:
+            if field.message_type and field not in taken:
+                yield from ways_to_a_tensor(field.message_type, (*taken, field))
+
+
+def test_an_outside_file_is_found_wherever_a_tensor_can_be():
+    ways = list(ways_to_a_tensor(onnx.ModelProto.DESCRIPTOR))
+    assert len(ways) > 50
+    for way in ways:
+        model = part = onnx.ModelProto()
+        for field in way:
+            part = getattr(part, field.name)
+            part = part.add() if hasattr(part, "add") else part
+        part.data_location = onnx.TensorProto.DEFAULT
+        part.raw_data = b"\x70\x01 EPContext location"
+        assert not refers_outside(model.SerializeToString())
+        part.data_location = onnx.TensorProto.EXTERNAL
+        assert refers_outside(model.SerializeToString()), [field.name for field in way]
+
+
+def test_a_compiled_context_is_an_outside_file():
+    model = onnx.ModelProto()
+    model.graph.node.add(op_type="EPContext", domain="com.microsoft")
+    assert refers_outside(model.SerializeToString())
+
+
+@pytest.mark.parametrize("data", [b"\x3a\x05\x0a", b"\x3a", b"\x3b\x3c", b"\xff" * 11])
+def test_what_cannot_be_searched_is_not_passed(data):
+    with pytest.raises(ValueError, match=r"cut short|unknown form"):
+        refers_outside(data)

@@ -17,6 +17,7 @@ from sunahead_agent.features.catalogue import parse_feature
 from sunahead_agent.features.window import Window
 from sunahead_agent.model.clusters import Clusters
 from sunahead_agent.model.model import Model, Stage, Target
+from sunahead_agent.model.outside import refers_outside
 from sunahead_agent.model.runtime import Graph
 from sunahead_agent.settings.site import Site
 from sunahead_agent.times import HOUR, MINUTE, QUARTER
@@ -37,12 +38,12 @@ def load_model(folder: Path, site: Site) -> Model:
     path = folder / "manifest.json"
     if not path.is_file():
         raise InputError(f"{path}: not found. Give the folder that `sunahead train --out` wrote.")
-    manifest = _parse(path, path.read_bytes())
+    manifest = _parse(path, _read(path))
     try:
         return _load(folder, manifest, site)
     except KeyError as error:
         raise InputError(f"{path}: the entry {error} is missing. {_AGAIN}") from None
-    except (TypeError, ValueError, AttributeError, IndexError) as error:
+    except (TypeError, ValueError, AttributeError, IndexError, OverflowError) as error:
         raise InputError(f"{path}: an entry has the wrong form ({error}). {_AGAIN}") from None
 
 
@@ -54,7 +55,7 @@ def _load(folder: Path, manifest: Mapping[str, Any], site: Site) -> Model:
             f"and this Sunahead reads {FORMAT_VERSION}. {_UPGRADE}"
         )
     _check_site(path, manifest, site)
-    if not re.fullmatch(r"\w[\w.-]{0,127}", manifest["id"]):
+    if not is_plain_name(manifest["id"]):
         raise ValueError("id")
     slot = manifest["slot_minutes"] and int(manifest["slot_minutes"]) * MINUTE
     seeds = {
@@ -111,14 +112,23 @@ def _check_site(path: Path, manifest: Mapping[str, Any], site: Site) -> None:
         )
 
 
-def _read_checked(folder: Path, name: str, digest: str) -> bytes:
-    if not re.fullmatch(r"\w[\w.-]*", name):
-        raise ValueError(f"the file name {name!r}")
-    path = folder / name
+def is_plain_name(name: str) -> bool:
+    """Whether a file of this name stays in its folder."""
+    return bool(re.fullmatch(r"\w[\w.-]{0,127}", name))
+
+
+def _read(path: Path) -> bytes:
     try:
-        data = path.read_bytes()
+        return path.read_bytes()
     except OSError as error:
         raise InputError(f"{path}: {error.strerror}. {_AGAIN}") from None
+
+
+def _read_checked(folder: Path, name: str, digest: str) -> bytes:
+    if not is_plain_name(name):
+        raise ValueError(f"the file name {name!r}")
+    path = folder / name
+    data = _read(path)
     # Git on Windows rewrites the line ends of text files.
     plain = data.replace(b"\r\n", b"\n") if name.endswith(".json") else data
     if hashlib.sha256(plain).hexdigest() != digest:
@@ -128,12 +138,14 @@ def _read_checked(folder: Path, name: str, digest: str) -> bytes:
 
 def _open_graph(path: Path, data: bytes) -> Graph:
     try:
-        return Graph(data)
+        if not refers_outside(data):
+            return Graph(data)
     except Exception as error:  # the runtime's exceptions share no base class
         reason = " ".join(str(error).split())[-300:]
         raise InputError(
             f"{path}: the graph is too new for this onnxruntime, or damaged ({reason}). {_UPGRADE}"
         ) from None
+    raise InputError(f"{path}: the graph refers to a file outside itself. Save it with its weights inside.")
 
 
 def _stage(path: Path, graph: Graph, clusters: Mapping[str, Any] | None) -> Stage:

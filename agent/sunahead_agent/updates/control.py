@@ -1,36 +1,213 @@
 """All that arrives on the control topics, behind one interface."""
 
-from collections.abc import Callable, Iterator, Sequence
+import contextlib
+import json
+import logging
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 from sunahead_agent.engine.engine import Engine
 from sunahead_agent.engine.forecast import Forecast
-from sunahead_agent.messages import Message
-from sunahead_agent.model.folder import STARTER, load_model
+from sunahead_agent.messages import Message, json_message
 from sunahead_agent.model.model import Model
 from sunahead_agent.settings.file import Settings
+from sunahead_agent.updates import protocol
+from sunahead_agent.updates.keys import TrustedKeys
+from sunahead_agent.updates.lineup import Lineup
+from sunahead_agent.updates.pages import page
+from sunahead_agent.updates.protocol import Refusal
+from sunahead_agent.updates.shelf import Shelf, new_challenge, remove
+from sunahead_agent.updates.transfer import Transfer
+
+log = logging.getLogger(__name__)
 
 StoredMinutes = Callable[[int, int], Iterator[tuple[int, dict[str, float]]]]
 """Yields the end of each stored minute from `start` to `end`, both included, with its means; oldest first."""
+_PIECES_ASKED_FOR = 4
+_MALFORMED = (LookupError, TypeError, ValueError, AttributeError, OverflowError, RecursionError)
+_INTERRUPTED = "the agent stopped while it checked the model. Look at its log before you push this one again."
+
+
+class Command(NamedTuple):
+    """One whose signature has been checked."""
+
+    id: str
+    fields: Mapping[str, Any]
 
 
 class Control:
     def __init__(self, settings: Settings, model_folder: Path | None, minutes: StoredMinutes) -> None:
-        self._settings = settings
-        self._model_folder = model_folder
-        self.topics: list[str] = []
+        self._site = site = settings.site
+        self._minutes = minutes
+        self._keys = TrustedKeys(settings.updates.public_keys)
+        self._shelf = Shelf(settings.agent.state_dir / "models" / site.id)
+        self._lineup = Lineup(settings, model_folder, self._shelf)
+        self._push: tuple[Command, Transfer] | None = None
+        self._waiting_refused: str | None = None
+        # In this order, so that a waiting push's command comes before its pieces.
+        self.topics = [site.topic(protocol.COMMAND), site.topic(f"{protocol.PIECE}/+")]
 
     def startup_model(self) -> Model:
-        return load_model(self._model_folder or STARTER, self._settings.site)
+        model = self._lineup.start()
+        if self._keys.fingerprints:
+            self._shelf.note()
+            if self._shelf.error:  # then the stored challenge may be one that was already spent
+                self._shelf.note(challenge=new_challenge(), untouched=False)
+        return model
 
     def on_message(self, message: Message, engine: Engine) -> list[Message]:
-        return []
+        if not message.payload:  # a waiting push is being cleared
+            return []
+        if message.topic == self.topics[0]:
+            return self._on_command(message, engine)
+        number = message.topic.rpartition("/")[2]
+        if not self._push or not message.payload.startswith(self._push[0].id.encode()):
+            return []
+        if not (number.isascii() and number.isdigit() and len(number) < 9):
+            return []
+        command, transfer = self._push
+
+        def take_piece() -> dict[str, Any]:
+            transfer.add(int(number), message.payload[protocol.ID_LENGTH :])
+            return self._go_on(command, transfer, engine)
+
+        return self._attempt(command, take_piece)
 
     def on_forecasts(self, forecasts: Sequence[Forecast], engine: Engine) -> list[Message]:
         """Hears every forecast and outlook as soon as it is issued."""
+        self._lineup.on_forecasts(forecasts, engine)
+        if self._shelf.error:
+            self._shelf.note()
         return []
 
     def health(self) -> dict[str, Any]:
         """What the health message holds under `updates`."""
-        return {}
+        record = self._shelf.record
+        return self._lineup.health() | {
+            "keys": self._keys.fingerprints,
+            "challenge": record.challenge,
+            "last_command": record.last_command,
+            "last_verdict": record.last_verdict,
+            "waiting_refused": self._waiting_refused,
+            "set_aside": list(self._shelf.set_aside),
+            "error": self._shelf.error,
+        }
+
+    def _on_command(self, message: Message, engine: Engine) -> list[Message]:
+        signature, text = protocol.split(message.payload)
+        identity = protocol.short_hash(text)
+        try:
+            self._keys.check(signature, text)
+            if self._push and self._push[0].id == identity:
+                return [self._answer(identity, self._progress(self._push[1]) | {"asked": True})]
+            command = Command(identity, self._admit(text))
+        except Refusal as refusal:
+            # Nothing is written and no challenge is spent, so a stranger can neither wear nor block a site.
+            if identity != (self._shelf.record.last_command or {}).get("command"):  # else only a repeat
+                log.warning("A command was refused: %s", refusal.reason)
+                if message.retained:
+                    self._waiting_refused = refusal.reason
+            answer = {"state": "refused", "cause": refusal.cause, "reason": refusal.reason}
+            return [self._answer(identity, answer | {"last_command": self._shelf.record.last_command})]
+        return self._attempt(command, lambda: self._carry_out(command, engine))
+
+    def _admit(self, text: bytes) -> dict[str, Any]:
+        try:
+            fields = json.loads(text)
+            if fields["protocol"] != protocol.VERSION:
+                raise Refusal("protocol", f"this agent speaks protocol {protocol.VERSION}. Upgrade Sunahead.")
+            site, challenge = fields["site"], fields["challenge"]
+        except _MALFORMED as error:
+            raise _malformed(error) from None
+        if site != self._site.id:
+            raise Refusal("site", f"the command was signed for site {site!r:.70}, not {self._site.id!r}.")
+        record = self._shelf.record
+        if challenge != record.challenge and not (challenge is None and record.untouched):
+            raise Refusal(
+                "replay",
+                "the command is a replay, or another came first: its challenge is spent. Send it anew.",
+            )
+        return fields
+
+    def _attempt(self, command: Command, work: Callable[[], dict[str, Any]]) -> list[Message]:
+        """However the work ends, short of waiting for pieces, the command is spent and answered."""
+        try:
+            try:
+                answer = work()
+            except OSError as error:
+                cause = f"the site cannot write {self._shelf.folder}: {error.strerror}"
+                raise Refusal("disk", f"{cause}. Free some space there, or mend the disk.") from None
+            except _MALFORMED as error:
+                raise _malformed(error) from None
+        except Refusal as refusal:
+            log.warning("A %s was refused: %s", command.fields.get("action"), refusal.reason)
+            answer = self._spend(command, "refused", refusal.reason, refusal.cause)
+        messages = [self._answer(command.id, answer)]
+        if answer["state"] != "receiving" and command.fields.get("action") == "push":
+            self._push = self._waiting_refused = None
+            with contextlib.suppress(OSError):
+                remove(self._shelf.draft)
+                remove(self._shelf.incoming)
+            if command.fields.get("waiting"):
+                messages += protocol.withdrawal(self._site, len(command.fields["pieces"]))
+        return messages
+
+    def _carry_out(self, command: Command, engine: Engine) -> dict[str, Any]:
+        fields = command.fields
+        if fields["action"] == "pull":
+            readings = page(self._minutes(int(fields["start"]), int(fields["end"])))
+            self._shelf.note(challenge=new_challenge(), untouched=False)
+            return {"state": "done", **readings}
+        self._push = None
+        if fields["action"] == "rollback":
+            if fields["digest"] != self._lineup.digest:
+                raise Refusal("changed", f"the site has meanwhile changed to model {engine.model.id}.")
+            self._lineup.roll_back(engine, lambda said: self._outcome(command, "done", said))
+            return self._done()
+        if fields["action"] != "push":
+            raise Refusal("protocol", f"this agent cannot {fields['action']!r:.40}. Upgrade Sunahead there.")
+        if self._lineup.holds(fields["digest"]):
+            return self._spend(command, "done", f"model {engine.model.id} was already in use")
+        if self._shelf.error:
+            self._shelf.commit()
+        self._push = command, Transfer(fields, self._shelf.incoming)
+        return self._go_on(*self._push, engine)
+
+    def _go_on(self, command: Command, transfer: Transfer, engine: Engine) -> dict[str, Any]:
+        if transfer.missing:
+            return self._progress(transfer)
+        transfer.unpack(self._shelf.draft)
+        # Spent first: a waiting push whose graph crashes the runtime must not do so at every start.
+        self._shelf.commit(**self._outcome(command, "refused", _INTERRUPTED, "interrupted"))
+        self._lineup.adopt_draft(engine, lambda said: self._outcome(command, "done", said))
+        return self._done()
+
+    def _progress(self, transfer: Transfer) -> dict[str, Any]:
+        missing = transfer.missing
+        return {"state": "receiving", "left": len(missing), "send": missing[:_PIECES_ASKED_FOR]}
+
+    def _outcome(self, command: Command, state: str, reason: str, cause: str | None = None) -> dict[str, Any]:
+        """The changes to the record by which a command is spent."""
+        outcome = {"command": command.id, "action": str(command.fields.get("action"))[:40], "state": state}
+        last = outcome | {"cause": cause, "reason": reason}
+        return {"challenge": new_challenge(), "untouched": False, "last_command": last}
+
+    def _spend(self, command: Command, state: str, reason: str, cause: str | None = None) -> dict[str, Any]:
+        changes = self._outcome(command, state, reason, cause)
+        self._shelf.note(**changes)
+        return changes["last_command"]
+
+    def _done(self) -> dict[str, Any]:
+        outcome = self._shelf.record.last_command
+        assert outcome
+        log.info("After a %s, %s.", outcome["action"], outcome["reason"])
+        return outcome | {"unsaved": self._shelf.error}
+
+    def _answer(self, identity: str, answer: Mapping[str, Any]) -> Message:
+        now = {"command": identity, "challenge": self._shelf.record.challenge, "digest": self._lineup.digest}
+        return json_message(self._site.topic(protocol.ANSWER), {**answer, **now})
+
+
+def _malformed(error: Exception) -> Refusal:
+    return Refusal("protocol", f"the command has the wrong form ({error!r:.200}). Send it with `sunahead`.")

@@ -1,0 +1,46 @@
+import argparse
+from pathlib import Path
+
+from tqdm import tqdm
+
+from sunahead_agent.engine.observer import LAST_INSTANT
+from sunahead_agent.errors import InputError, RunError
+from sunahead_agent.times import HOUR, format_time
+from sunahead_trainer.commands.arguments import add_site, instant, prepare_output
+from sunahead_trainer.desk.keys import read_key
+from sunahead_trainer.desk.link import connect
+from sunahead_trainer.desk.options import add_signing, desk_settings
+from sunahead_trainer.desk.readings import pull
+from sunahead_trainer.history.tidy import write_tidy
+
+
+def configure(parser: argparse.ArgumentParser) -> None:
+    add_site(parser)
+    add_signing(parser)
+    parser.add_argument("--out", type=Path, required=True, metavar="CSV", help="the tidy file to write")
+    parser.add_argument("--from", dest="start", type=instant, metavar="TIME", help="the first row to fetch")
+    parser.add_argument("--until", type=instant, metavar="TIME", help="the last row to fetch")
+
+
+def run(options: argparse.Namespace) -> int:
+    settings, key = desk_settings(options.site, options), read_key(options.key)
+    start = int(options.start.timestamp()) if options.start else 0
+    end = int(options.until.timestamp()) if options.until else LAST_INSTANT
+    if start > end:
+        raise InputError("--from comes after --until. Swap them.")
+    prepare_output(options.out, [options.site, options.key])
+    with (
+        connect(settings, options.timeout) as link,
+        tqdm(desc="Pull", unit="page", leave=False, delay=2) as bar,
+    ):
+        # An hour more, so that --until cuts no coarse reading short.
+        table = pull(link, key, start, end + HOUR, bar.update)[: options.until]
+    if table.empty:
+        remedy = "Widen --from and --until." if options.start or options.until else "Check its sensors."
+        raise RunError(
+            f"{settings.site.id} has stored no readings to fetch, so nothing was written. {remedy}"
+        )
+    write_tidy(table, options.out)
+    first, last = (format_time(time.timestamp()) for time in table.index[[0, -1]])
+    print(f"Wrote {len(table)} rows of {', '.join(table.columns)}, {first} to {last}, to {options.out}")
+    return 0
