@@ -189,14 +189,14 @@ class Engine:
                 flags.append(f"missing:{variable}")
             elif observer.silence(variable, time) > STALE_AFTER:
                 flags.append(f"stale:{variable}")
-        lost = flags and all(
+        lost = bool(flags) and all(
             observer.silence(name, time) > PERSISTENCE_AFTER for name in (target, *STAND_INS)
         )
         flags += observer.screening.flags((target, *inputs, *STAND_INS), time)
         if target != "power":
             flags = [flag for flag in flags if flag not in (*COVERED, "curtailed")]
         # The model has never seen an array that stays dark in the sun, and would forecast its return.
-        if lost or (flags and any(flag in COVERED for flag in flags)):
+        if lost or any(flag in COVERED for flag in flags):
             return "fallback", flags
         quality: Quality = "degraded" if flags else "ok"
         if target == "power" and observer.clear_days[target].learning:

@@ -16,6 +16,8 @@ from sunahead_agent.times import HOUR, MINUTE
 _REMEMBERED = 4096
 """Readings, at least, among which a late one finds its exact place. An older one can only fill a gap."""
 _REMEMBERED_OVER_RESTART = 12
+_INSTANT = 1e-6
+"""Seconds. Stamps closer than this are the same."""
 _BURST = 0.5
 """Seconds. Readings closer than this say nothing of the cadence."""
 
@@ -50,13 +52,13 @@ class Intervals:
             return self._fill_gap(timeline, time, value)
         place = bisect_left(self._ends, time)
         newest = place == len(self._ends)
-        if not newest and self._ends[place] == time:
-            return "repeated"
         previous = self._ends[place - 1] if place else self._forgotten_until
+        if time - previous < _INSTANT or (not newest and self._ends[place] - time < _INSTANT):
+            return "repeated"
         if newest and place and time - previous >= _BURST:
             self._gaps.append(min(time - previous, HOUR))
             self.cadence = sorted(self._gaps)[(len(self._gaps) - 1) // 2]
-        if start is None or start >= time:
+        if start is None or not start <= time - _INSTANT:
             follows_on = time - previous <= max(1.5 * self.cadence, MINUTE)
             start = previous if follows_on else time - self.cadence
         start = max(start, previous, timeline.origin)
@@ -98,7 +100,7 @@ class Intervals:
         covered = (timeline.sums(self.variable, start, 1, count)[:, SECONDS] > 1e-3).nonzero()[0]
         if len(covered):
             start = timeline.origin + (first + int(covered[-1]) + 1) * MINUTE
-        if start >= time:
+        if time - start < _INSTANT:
             return "repeated"
         timeline.add(self.variable, start, time, value)
         return None

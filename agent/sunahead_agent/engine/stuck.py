@@ -33,6 +33,7 @@ class Plateau:
     step: float = 1e30
     """The smallest change seen."""
     highest: float = 0.0
+    """The most that two readings in a row have reached, so that no spike counts."""
 
     def follow(self, time: float, value: float) -> bool:
         """Take in the newest reading, and return whether it repeats the one before."""
@@ -43,7 +44,8 @@ class Plateau:
             self.changes += 1
             self.repeats += self.count > 1
             self.step = min(self.step, abs(value - self.value))
-        self.highest = max(self.highest * 0.5 ** (min(time - self.since, DAY) / _FADING), value)
+        held = self.value if self.count > 1 else min(self.value, value)
+        self.highest = max(self.highest * 0.5 ** (min(time - self.since, DAY) / _FADING), held)
         self.value, self.since, self.until, self.count, self.stuck = value, time, time, 1, False
         return False
 
@@ -70,8 +72,8 @@ class Plateau:
         if capacity and self.value < 0.3 * capacity:
             return False
         if self.value >= 0.95 * self.highest:
-            return self.changes > 0 or bool(capacity)
-        # One spike can lift the highest reading, but not the clear-day curve.
+            return self.changes > 0 or (capacity is not None and self.value >= 0.7 * capacity)
+        # A limit that was lowered shows in the clear-day curve before the highest reading has faded.
         first = position - position % DAY_MINUTES
         curve = timeline.clear["power"][first : first + DAY_MINUTES + 1 : 15]
         return self.value >= 0.93 * float((curve[1:] - curve[:-1]).max()) / 15

@@ -46,9 +46,9 @@ class Agent:
         path = settings.agent.state_dir / f"{settings.site.id}.sqlite"
         self.store: Store = Store(path, settings.agent.keep_days, self.engine)
         self._clock: Clock = (
-            MessageClock(self.engine, self.store, wall)
+            MessageClock(self.engine, self.store, self._surviving, wall)
             if settings.agent.clock == "messages"
-            else SystemClock(self.engine, self.store, self._intake.held, wall, steady)
+            else SystemClock(self.engine, self.store, self._surviving, self._intake.held, wall, steady)
         )
         self.topics = [*self._intake.topics, *self._outlets.topics]
         self.control_topics = self._control.topics

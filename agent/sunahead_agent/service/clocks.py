@@ -9,6 +9,7 @@ import logging
 import time
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterator, Sequence
+from contextlib import AbstractContextManager
 
 from sunahead_agent.engine.engine import Engine
 from sunahead_agent.engine.forecast import Forecast
@@ -20,6 +21,9 @@ from sunahead_agent.times import DAY, HOUR, MINUTE, format_time
 
 log = logging.getLogger(__name__)
 
+Guard = Callable[[str], AbstractContextManager[None]]
+"""Logs an exception in the named work, and goes on."""
+
 _SKEW = 5 * MINUTE
 """How far a sensor's clock may run ahead of ours."""
 _JUMP = 30
@@ -29,7 +33,8 @@ _STAMPS_TO_GO_BACK = 12
 
 
 class Clock(ABC):
-    def __init__(self, engine: Engine, store: Store) -> None:
+    def __init__(self, engine: Engine, store: Store, surviving: Guard) -> None:
+        self._surviving = surviving
         self._engine = engine
         self._store = store
         self._flagged: dict[str, tuple[float, float]] = {}
@@ -64,7 +69,10 @@ class Clock(ABC):
         for number, forecast in enumerate(forecasts):
             if flags := [flag for flag, span in self._flagged.items() if span[0] < forecast.issued < span[1]]:
                 flags = list(dict.fromkeys((*forecast.flags, *flags)))
-                forecasts[number] = forecast._replace(flags=tuple(flags))
+                quality = forecast.quality
+                if quality == "ok" and "clock:behind" in flags:
+                    quality = "degraded"
+                forecasts[number] = forecast._replace(quality=quality, flags=tuple(flags))
         return forecasts
 
     def _refuse_future(self, count: int, stamp: float) -> None:
@@ -88,12 +96,13 @@ class SystemClock(Clock):
         self,
         engine: Engine,
         store: Store,
+        surviving: Guard,
         held: Callable[[float], Sequence[Reading]],
         wall: Callable[[], float] = time.time,
         steady: Callable[[], float] = time.monotonic,
     ) -> None:
         """`held` gives the readings that are due just before a forecast."""
-        super().__init__(engine, store)
+        super().__init__(engine, store, surviving)
         self._held = held
         self._wall, self._steady = wall, steady
         self._now, self._uptime = wall(), steady()
@@ -117,8 +126,9 @@ class SystemClock(Clock):
     def stamp(self) -> float:
         now, uptime = self._wall(), self._steady()
         if abs((now - self._now) - (uptime - self._uptime)) > _JUMP:
-            self.save()
-            self._store.restore(now)
+            with self._surviving("Following the clock"):
+                self.save()
+                self._store.restore(now)
             self._jumped(self._now, now)
             self._issued, self._doubted_until = None, float("-inf")
         self._now, self._uptime = now, uptime
@@ -137,12 +147,11 @@ class SystemClock(Clock):
             return []
         new_hour = self._issued is None or minute // HOUR != self._issued // HOUR
         self._issued = minute
-        try:
+        with self._surviving("Taking in held values"):
             self._engine.take(self._held(minute))
-            self._store.save_if_due(self._now, learned=self._now >= self._doubted_until)
-        except Exception:
-            log.exception("The minute's readings could not be taken in or saved; the forecast goes out.")
         forecasts = self._engine.forecast(minute) + (self._engine.outlook(minute) if new_hour else [])
+        with self._surviving("Saving"):
+            self._store.save_if_due(self._now, learned=self._now >= self._doubted_until)
         return self._with_flags(forecasts)
 
     def save(self) -> None:
@@ -152,8 +161,10 @@ class SystemClock(Clock):
 class MessageClock(Clock):
     """Time is the newest stamp. One stamp alone cannot take it years ahead, nor a few take it days back."""
 
-    def __init__(self, engine: Engine, store: Store, wall: Callable[[], float] = time.time) -> None:
-        super().__init__(engine, store)
+    def __init__(
+        self, engine: Engine, store: Store, surviving: Guard, wall: Callable[[], float] = time.time
+    ) -> None:
+        super().__init__(engine, store, surviving)
         self._wall = wall
         self._replay = Replay(engine, live=True)
         self._strays: list[tuple[float, list[Reading]]] = []
@@ -245,5 +256,6 @@ class MessageClock(Clock):
         forecasts = self._replay.step(stamp, readings)
         if now is None or stamp >= now:
             # Before the forecast goes out, so that what it answers for is safe.
-            self._store.save_if_due(stamp)
+            with self._surviving("Saving"):
+                self._store.save_if_due(stamp)
         return self._with_flags(forecasts)

@@ -1,0 +1,98 @@
+import logging
+import threading
+
+import pytest
+
+from sunahead_agent.cli import main
+from sunahead_agent.engine.engine import Engine
+from sunahead_agent.errors import InputError
+from sunahead_agent.messages import Message
+from sunahead_agent.service import credentials
+from sunahead_agent.service.broker import back_off
+from sunahead_agent.service.inbox import Inbox
+from sunahead_agent.service.limits import QuietLog
+from sunahead_agent.settings.file import load_settings
+from sunahead_agent.settings.mqtt import MqttSettings
+from tests import rig
+from tests.field import Field
+
+
+def test_the_wait_between_tries_grows_to_a_limit_and_is_jittered():
+    first, late = ([back_off(failures) for _ in range(50)] for failures in (0, 10**6))
+    assert max(first) <= 0.5 and 15 <= min(late) < max(late) <= 30
+
+
+def test_commands_are_never_dropped_for_their_rate():
+    inbox = Inbox(rate=1e-3 + 1 / 4, spared=lambda topic: topic == "control")
+    for topic in ["sensors", "control"] * 3:
+        inbox.put(Message(topic, b""))
+    assert [inbox.get(0).topic for _ in range(4)] == ["sensors", "control", "control", "control"]
+    assert inbox.dropped() == {"rate": 2}
+
+
+def test_a_full_inbox_holds_the_sender_back_and_loses_nothing():
+    inbox, messages = Inbox(megabytes=1), [Message(str(number), bytes(600_000)) for number in range(6)]
+    sender = threading.Thread(target=lambda: [inbox.put(message) for message in messages])
+    sender.start()
+    sender.join(0.1)
+    assert sender.is_alive()
+    assert [inbox.get(rig.PATIENCE) for _ in messages] == messages
+
+
+def test_the_log_holds_repeats_back_and_says_how_many():
+    now = 0
+    quiet = QuietLog(lambda: now)
+    records = [logging.makeLogRecord({"msg": "%d%%", "args": (number,)}) for number in range(1001)]
+    assert sum(map(quiet.filter, records[:-1])) == 10
+    now = 601
+    assert quiet.filter(records[-1])
+    assert records[-1].getMessage() == "1000% (990 more like this were not logged)"
+
+
+def test_the_agent_does_not_count_as_forecasting_while_no_forecast_goes_out(tmp_path, monkeypatch):
+    field = Field(tmp_path, "system")
+    with monkeypatch.context() as patch:
+        patch.setattr(Engine, "forecast", lambda *_: 1 / 0)
+        for expected in (True, True, False):
+            field.wait(60)
+            assert field.agent.forecasting is expected
+    field.wait(60)
+    assert field.agent.forecasting
+
+
+@pytest.mark.parametrize(
+    "saved", [b"s3 \xc3\xa4", b"s3 \xc3\xa4\n", "s3 ä\r\n".encode("utf-8-sig"), "s3 ä\r\n".encode("utf-16")]
+)
+def test_a_password_file_as_people_save_it(tmp_path, saved):
+    (tmp_path / "password").write_bytes(saved)
+    assert credentials.password(MqttSettings(username="u", password_file=tmp_path / "password")) == "s3 ä"
+
+
+@pytest.mark.parametrize(
+    ("table", "complaint"),
+    [
+        ('username = "u"\npassword = "hunter2"', "password_"),
+        ('host = "mqtt://u:hunter2@127.0.0.1"', "an address alone"),
+        ('username = "u"\npassword_env = "hunter2"', "is not set"),
+        ('password_file = "site.toml"', "username is missing"),
+        ('username = "u"\npassword_file = "site.toml"', "on one line"),
+        ('username = "u"\npassword_file = "absent"', "Check `password_file`"),
+        ('ca_file = "site.toml"', "holds no certificate"),
+        ('cert_file = "site.toml"', "not a certificate and its key"),
+        ('tls = false\nca_file = "site.toml"', "tls is false"),
+    ],
+)
+def test_a_bad_connection_setting_is_named_with_no_secret(tmp_path, table, complaint):
+    with pytest.raises(InputError, match=complaint) as caught:
+        settings = load_settings(rig.write_site(tmp_path, extra=f"[mqtt]\n{table}")).mqtt
+        credentials.password(settings)
+        credentials.tls_context(settings)
+    assert "hunter2" not in str(caught.value)
+
+
+def test_the_command_gives_its_version_and_status_2_for_bad_settings(tmp_path, capsys):
+    with pytest.raises(SystemExit, match="0"):
+        main(["--version"])
+    assert capsys.readouterr().out.startswith("sunahead-agent ")
+    assert main(["check", "--site", str(rig.write_site(tmp_path, extra="keep_days = 1"))]) == 2
+    assert "agent.keep_days is 1" in capsys.readouterr().err
