@@ -32,8 +32,9 @@ class BadSetting(Exception):
 def nearest(word: str, known: Iterable[str]) -> str:
     """A sentence that offers the closest of `known`, or all of them."""
     choices = list(known)
-    close = difflib.get_close_matches(word.lower(), choices, n=1)
-    return f'Did you mean "{close[0]}"?' if close else f"Use one of: {', '.join(choices)}."
+    spelt = {choice.lower(): choice for choice in reversed(choices)}
+    close = difflib.get_close_matches(word.lower(), list(spelt), n=1)
+    return f'Did you mean "{spelt[close[0]]}"?' if close else f"Use one of: {', '.join(choices)}."
 
 
 def require_range(key: str, value: float | None, lowest: float, highest: float, unit: str) -> None:

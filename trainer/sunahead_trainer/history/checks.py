@@ -1,10 +1,35 @@
 """The checks that a history passes before training."""
 
+import logging
 from typing import NamedTuple
 
+import numpy as np
 import pandas as pd
 
+from sunahead_agent.arrays import Bools
+from sunahead_agent.errors import InputError
 from sunahead_agent.settings.file import Settings
+from sunahead_agent.settings.site import Site
+from sunahead_agent.times import DAY, HOUR, format_time
+from sunahead_agent.variables import SOLAR, VARIABLES
+from sunahead_trainer.history.checking import faults
+from sunahead_trainer.history.checking.capacity import capacity_changes
+from sunahead_trainer.history.checking.faults import Track
+from sunahead_trainer.history.checking.sun_check import sun_mismatches
+from sunahead_trainer.history.table import seconds
+
+log = logging.getLogger(__name__)
+
+LEFT_OUT = {
+    "curtailed": "the `curtailed` flag is set",
+    "stuck": "one value for too long",
+    "impossible": "beyond the physical limits",
+    "capped": "held at a level below the array's usual peak",
+    "outage": "nothing in broad daylight",
+}
+"""Each cause, in the order in which they are tried."""
+_KEPT = {"clipped": "held at the inverter's limit", "snow": "whole days without output, cold enough for snow"}
+_LONGEST_THIN_SPAN = 8 * 365 * DAY
 
 
 class Checked(NamedTuple):
@@ -16,4 +41,101 @@ class Checked(NamedTuple):
 
 def check_history(table: pd.DataFrame, settings: Settings, training: bool = True) -> Checked:
     """For `training`, it reports what it left out, and refuses a history that would ruin the model."""
-    return Checked(table, pd.DataFrame(columns=["time", "variable", "cause"]))
+    site = settings.site
+    if training:
+        _require_one_stretch(table)
+        _require_sun(table, settings)
+    times, checked = seconds(table.index), table.copy()
+    rows = {name: np.flatnonzero(table[name].notna()) for name in table if name in VARIABLES}
+    tracks = {
+        name: Track(name, times[own], table[name].to_numpy(float)[own], site)
+        for name, own in rows.items()
+        if len(own)
+    }
+    left_out = [pd.DataFrame({"time": table.index[:0], "variable": "", "cause": ""})]
+    for variable, track in tracks.items():
+        found = _findings(track, tracks)
+        bad = np.zeros(len(track.values), bool)
+        for cause in LEFT_OUT:
+            if cause in found and (new := found[cause] & ~bad).any():
+                bad |= new
+                when = table.index[rows[variable][new]]
+                left_out.append(pd.DataFrame({"time": when, "variable": variable, "cause": cause}))
+                if training:
+                    log.info("Left out %s: %s (%s).", _share(track, new), cause, LEFT_OUT[cause])
+        if bad.any():
+            values = table[variable].to_numpy(float, copy=True)
+            values[rows[variable][bad]] = np.nan
+            checked[variable] = values
+        if training:
+            _require_possible(track, found["impossible"], site)
+            _report_what_stays(track, found, bad)
+    return Checked(checked, pd.concat(left_out, ignore_index=True))
+
+
+def _findings(track: Track, tracks: dict[str, Track]) -> dict[str, Bools]:
+    found = {"impossible": faults.impossible(track), **faults.flat_stretches(track)}
+    if track.variable in SOLAR:
+        found |= faults.dead_stretches(track, tracks.get("temp_air"))
+    if track.variable == "power" and (flags := tracks.get("curtailed")):
+        found["curtailed"] = faults.curtailed(track, flags.times, flags.values)
+    return found
+
+
+def _share(track: Track, chosen: Bools) -> str:
+    counted, of = np.full(len(chosen), True), "its values"
+    if track.variable in SOLAR and (chosen & (track.sun.elevation > 0)).any():
+        counted, of = track.sun.elevation > 0, "its daylight"
+    share = 100 * chosen[counted].mean()
+    first, last = (format_time(time)[:10] for time in track.times[chosen][[0, -1]])
+    dates = f"on {first}" if first == last else f"between {first} and {last}"
+    return (
+        f"{chosen.sum()} values of {track.variable}, {share:.{1 if share >= 0.1 else 3}f}% of {of}, {dates}"
+    )
+
+
+def _report_what_stays(track: Track, found: dict[str, Bools], bad: Bools) -> None:
+    for cause, meaning in _KEPT.items():
+        if cause in found and (kept := found[cause] & ~bad).any():
+            log.info("Kept %s: %s (%s).", _share(track, kept), cause, meaning)
+    if track.variable == "power" and not bad.all():
+        for change in capacity_changes(Track("power", track.times[~bad], track.values[~bad], track.site)):
+            log.info(
+                "Kept a lasting change of capacity: near %s, the output of clear days %s to %.0f%% of what "
+                "it was. The clear-day curve follows it.",
+                format_time(change.time)[:10],
+                "fell" if change.ratio < 1 else "rose",
+                100 * change.ratio,
+            )
+
+
+def _require_sun(table: pd.DataFrame, settings: Settings) -> None:
+    for mismatch in sun_mismatches(table, settings):
+        if mismatch.clear and settings.history.sun_check:
+            raise InputError(
+                f"{mismatch.message} To train all the same, set sun_check = false under [history]."
+            )
+        log.warning("%s", mismatch.message)
+
+
+def _require_possible(track: Track, impossible: Bools, site: Site) -> None:
+    if track.variable in site.targets:
+        daylight = track.sun.elevation > 10
+        if daylight.any() and impossible[daylight].mean() > 0.3:
+            also = ", and capacity_w under [site]" if track.variable == "power" else ""
+            raise InputError(
+                f"{impossible[daylight].mean():.0%} of the daylight values of {track.variable} are "
+                f"impossible, such as {track.values[impossible & daylight][0]:g} "
+                f"{VARIABLES[track.variable].unit}. Check its `unit` under [history.columns]{also}."
+            )
+
+
+def _require_one_stretch(table: pd.DataFrame) -> None:
+    """Training lays out every minute from the first row to the last."""
+    gaps = np.diff(seconds(table.index))
+    if gaps.sum() > _LONGEST_THIN_SPAN and np.minimum(gaps, 24 * HOUR).sum() < gaps.sum() / 4:
+        raise InputError(
+            f"the history runs from {table.index[0]:%Y} to {table.index[-1]:%Y} and is mostly gaps. If it is "
+            "a typical year, set year = 2001 under [history] to put its months in one year. Otherwise "
+            "train on its latest years."
+        )

@@ -1,0 +1,1 @@
+"""The single checks of a tidy table: its clock, its units, its bad values and its lasting changes."""
