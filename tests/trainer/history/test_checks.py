@@ -1,4 +1,5 @@
 import logging
+import re
 from dataclasses import replace
 
 import numpy as np
@@ -148,12 +149,13 @@ def test_days_without_output_stay_if_it_could_be_snow(caplog, start, temperature
     assert ("snow" in caplog.text) == snow
 
 
-@pytest.mark.parametrize(("factor", "words"), [(0.5, "fell to 5"), (2, "rose to 20")])
+@pytest.mark.parametrize(("factor", "words"), [(0.5, "fell"), (2, "rose")])
 def test_a_lasting_change_of_capacity_is_reported_and_stays(caplog, factor, words):
     table = history(70, 30, cloudy=False)[["power"]]
     table.loc["2024-06-05":] *= factor
     assert check_history(table, Settings(BARN)).left_out.empty
-    assert f"near 2024-06-05, the output of clear days {words}" in caplog.text
+    found = re.search(rf"near 2024-06-05, the output of clear days {words} to (\d+)%", caplog.text)
+    assert int(found[1]) == pytest.approx(100 * factor, rel=0.05)
 
 
 def test_a_target_that_is_mostly_impossible_is_refused():

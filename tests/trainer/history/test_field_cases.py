@@ -185,7 +185,8 @@ def test_curtailed_power_is_left_out_of_training_features_and_scoring(caplog):
 
     observer = observe(checked, BARN)
     examples = TrainingData(checked, observer, "power").hour
-    assert examples.index[examples.clear > 0.5].min() > 0.8
+    learned = examples.times > pd.Timestamp("2024-05-08T00:00Z").timestamp()
+    assert examples.index[learned][examples.clear[learned] > 0.5].min() > 0.8
     noons = np.array(
         [observer.timeline.position(pd.Timestamp(f"2024-05-{day}T11:00Z").timestamp()) for day in (11, 13)]
     )

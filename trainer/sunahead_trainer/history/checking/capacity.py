@@ -6,13 +6,13 @@ import numpy as np
 import pandas as pd
 
 from sunahead_agent.sky.reference import reference
+from sunahead_agent.times import DAY, HOUR
 from sunahead_trainer.history.checking.faults import Track
 
 _DAYS = 21
-_DIMMEST = 500
-"""W/m2. Under a lower sun, the ratio says more of the array's tilt than of its size."""
-_SMALLEST = 1.35
-"""The ratio of the best days on either side. Seasons and dull weeks stay under it."""
+_SMALLEST = np.log(1.35)
+_DIMMEST = 3000
+"""Wh/m2 on a clear day. A shorter day says more of the array's tilt than of its size."""
 
 
 class Change(NamedTuple):
@@ -23,28 +23,28 @@ class Change(NamedTuple):
 def capacity_changes(track: Track) -> list[Change]:
     """Compares the best days before and after each day, by their output per unit of clear sky."""
     clear = reference(track.site, track.times - track.step / 2).plane
-    bright = clear > np.maximum(0.5 * np.maximum.reduceat(clear, track.day_starts)[track.day], _DIMMEST)
-    levels = pd.Series(track.values[bright] / clear[bright]).groupby(track.day[bright]).quantile(0.8)
-    levels = levels[levels > 0.03 * levels.quantile(0.9)]
-    if len(levels) < 2 * _DAYS:
+    output, sunlight = (np.add.reduceat(values, track.day_starts) for values in (track.values, clear))
+    usable = (sunlight * track.step / HOUR > _DIMMEST) & (output > 0)
+    if usable.sum() < 2 * _DAYS:
         return []
-    logs = np.log(levels.reset_index(drop=True))
+    midnight = -240 * track.site.longitude
+    days = ((track.times[track.day_starts] - track.step / 2 - midnight) // DAY).astype(int)
+    levels = pd.Series(np.log(output[usable] / sunlight[usable]), days[usable])
+    levels = levels.reindex(range(days[0], days[-1] + 1))
 
-    def jump(days: int) -> pd.Series:
-        before = logs.rolling(days, min_periods=_DAYS).quantile(0.95).shift(1)
-        return logs[::-1].rolling(days, min_periods=_DAYS).quantile(0.95)[::-1] - before
-
-    near, far = jump(_DAYS), jump(3 * _DAYS)
-    size = np.fmin(near.abs(), far.abs()).where(near * far > 0, 0).to_numpy(copy=True)
+    before = levels.rolling(_DAYS, min_periods=_DAYS // 2).max().shift(1)
+    after = levels[::-1].rolling(_DAYS, min_periods=_DAYS // 2).max()[::-1]
+    jump = after - before
+    # A season changes the level in the weeks around as well, and dull weeks end.
+    around = np.fmax(jump.shift(_DAYS).abs(), jump.shift(-_DAYS).abs())
+    lasts = jump.shift(-_DAYS).notna() & jump.shift(_DAYS).notna()
+    size = jump.abs().where(lasts & (around < jump.abs() / 3), 0)
     changes = []
-    while size.max() >= np.log(_SMALLEST):
-        day = int(size.argmax())
-        first = max(day - _DAYS, 0)
-        window = logs[first : day + _DAYS]
-        # The change lies right after the last day on the higher level, or at the first.
-        high = np.flatnonzero(window > window.quantile(0.95) - size[day] / 2) + first
-        edge = min(high[-1] + 1 if far[day] < 0 else high[0], len(levels) - 1)
-        noon = float(np.median(track.times[track.day == levels.index[edge]]))
-        changes.append(Change(noon, float(np.exp(far[day]))))
-        size[max(day - 2 * _DAYS, 0) : day + 2 * _DAYS] = 0
+    while size.max() >= _SMALLEST:
+        day = size.idxmax()
+        near = levels.loc[day - _DAYS : day + _DAYS]
+        high = near.index[near > (before[day] + after[day]) / 2]
+        edge = high[-1] + 1 if jump[day] < 0 else high[0]
+        changes.append(Change(float((edge + 0.5) * DAY + midnight), float(np.exp(jump[day]))))
+        size.loc[day - 2 * _DAYS : day + 2 * _DAYS] = 0
     return sorted(changes)
