@@ -125,7 +125,7 @@ def dead_stretches(track: Track, air: Track | None) -> dict[str, Bools]:
         track.values[np.maximum(runs.starts - 2, 0)], track.values[np.minimum(ends + 1, len(dead) - 1)]
     )
     trips = (track.values[runs.starts] <= 0) & np.logical_and.reduceat(daylight, runs.starts)
-    trips &= (sides > 0.2 * track.peak) & (runs.counts * track.step >= HOUR / 2)
+    trips &= (sides > 0.2 * track.peak) & (runs.counts >= max(2, HOUR / 2 / max(track.step, 1)))
     tripped = runs.rows(trips & (trips.sum() <= max(2, 0.1 * len(track.daily_peaks))))
     snowy = _could_be_snow(track, air)
     return {"outage": (dead & ~snowy) | tripped, "snow": dead & snowy}
