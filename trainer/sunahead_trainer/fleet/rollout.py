@@ -29,55 +29,57 @@ class Rollout:
     """Sites that must not be pushed to, with the reason."""
 
     def run(self, sites: Sequence[Path], canaries: int, chosen: Sequence[Path] = ()) -> Iterator[Outcome]:
-        """The `chosen` must all take their model. Without any, the first `canaries` that answer must."""
+        """The `chosen` must all take their model. Without any, the first `canaries` that are online must."""
         rest = [*chosen, *(site for site in sites if site not in chosen)]
         absent: list[Path] = []
         needed = len(chosen) or canaries
         while needed and rest:
             batch, rest = {site.name: site for site in rest[:needed]}, rest[needed:]
             stop = None
-            for outcome in each(list(batch.values()), lambda site: self._push(site, False), AT_ONCE):
+            for outcome in each(list(batch.values()), lambda site: self._push(site, canary=True), AT_ONCE):
                 if outcome.state in IN_USE:
                     needed -= 1
-                elif chosen or outcome.state == "refused":
+                elif chosen or outcome.state in ("refused", "silent"):  # the model may be what silenced it
                     stop = outcome.site
-                elif outcome.state == "silent" and self.leave:
+                elif outcome.state == "offline":
                     absent.append(batch[outcome.site])
                     continue
                 yield outcome._replace(detail=f"(canary) {outcome.detail}")
             if stop:
-                for site in (*absent, *rest):
-                    yield Outcome(
-                        site.name, "held", f"not pushed, as the canary {stop} did not take its model"
-                    )
+                detail = f"the canary {stop} did not take its model. Mend that, or choose another --canary."
+                yield from (Outcome(site.name, "held", detail) for site in (*absent, *rest))
                 return
-        yield from each([*absent, *rest], lambda site: self._push(site, self.leave), AT_ONCE)
+        yield from each([*absent, *rest], lambda site: self._push(site, canary=False), AT_ONCE)
 
-    def _push(self, site: Path, may_leave: bool) -> Outcome:
+    def _push(self, site: Path, canary: bool) -> Outcome:
         if site in self.faults:
             raise InputError(self.faults[site])
         settings, parcel = self.settings(site / SITE_FILE), self.shared or pack(site / MODEL)
         with connect(settings, self.patience) as link:
-            return Outcome(site.name, *self._deliver(link, parcel, may_leave))
+            return Outcome(site.name, *(self._settled(link, parcel) or self._deliver(link, parcel, canary)))
 
-    def _deliver(self, link: Link, parcel: Parcel, may_leave: bool) -> tuple[str, str]:
+    def _settled(self, link: Link, parcel: Parcel) -> tuple[str, str] | None:
+        """The outcome, where the site has had this model before."""
+        if self.force:
+            return None
+        if link.updates.get("digest") == parcel.digest and link.updates.get("source") == "pushed":
+            return "skipped", f"model {parcel.model} was already in use"
         verdict = as_table(link.updates.get("last_verdict"))
-        if not self.force:
-            if link.updates.get("digest") == parcel.digest and link.updates.get("source") == "pushed":
-                return "skipped", f"model {parcel.model} was already in use"
-            if verdict.get("digest") == parcel.digest and verdict.get("outcome") == "rolled_back":
-                cause = printable(verdict.get("reason"))
-                return (
-                    "refused",
-                    f"the site rolled model {parcel.model} back: {cause}. --force sends it again.",
-                )
-        silence = link.why_silent()
-        # A fleet does not wait for each site that the broker knows to be offline.
-        if link.status == "online" or not (link.status or self.leave):
+        if verdict.get("digest") == parcel.digest and verdict.get("outcome") == "rolled_back":
+            cause = printable(verdict.get("reason"))
+            return "refused", f"the site rolled model {parcel.model} back: {cause}. --force sends it again."
+        return None
+
+    def _deliver(self, link: Link, parcel: Parcel, canary: bool) -> tuple[str, str]:
+        # Of a site with no status, the broker may only be slow to tell; but no one waits for it as a canary.
+        if link.status == "online" or not (link.status or canary or self.leave):
             try:
                 return "pushed", push(link, self.key, parcel)
             except Refused as refusal:
                 return "refused", printable(refusal.answer.get("reason"))
-            except Silent as error:
-                silence = str(error)
-        return ("waiting", leave(link, self.key, parcel)) if may_leave else ("silent", silence)
+            except Silent as silence:
+                if canary or not self.leave:
+                    return "silent", str(silence)
+        if self.leave and not canary:
+            return "waiting", leave(link, self.key, parcel)
+        return "offline", link.why_silent()
