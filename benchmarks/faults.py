@@ -52,7 +52,7 @@ _PATIENCE = 120
 class Trial:
     """A broker, an agent and a subscriber, each of which can be ended and begun again."""
 
-    def __init__(self, site: Site, folder: Path, mosquitto: str) -> None:
+    def __init__(self, site: Site, folder: Path, mosquitto: str, clock: str = "messages") -> None:
         self.site, self.folder = site, folder
         self.hours: dict[float, float] = {}
         """The hour's mean, by issue time."""
@@ -61,26 +61,26 @@ class Trial:
         self.lost: list[float] = []
         self.unreadable = self.errors = self.written = 0
         self.peak_mb = 0.0
-        self._port = free_port()
+        self.port = free_port()
         self._mosquitto = mosquitto
         self._online = False
         self._broker_parts, self._agent_parts = contextlib.ExitStack(), contextlib.ExitStack()
         values = [f"{key} = {json.dumps(value)}" for key, value in vars(site).items() if value is not None]
-        tables = ["[mqtt]", f"port = {self._port}", "[agent]", 'clock = "messages"']
+        tables = ["[mqtt]", f"port = {self.port}", "[agent]", f'clock = "{clock}"']
         (folder / "site.toml").write_text("\n".join(["[site]", *values, *tables]))
-        lines = [f"listener {self._port} 127.0.0.1", "allow_anonymous true", "log_type error"]
+        lines = [f"listener {self.port} 127.0.0.1", "allow_anonymous true", "log_type error"]
         (folder / "mosquitto.conf").write_text("\n".join([*lines, "set_tcp_nodelay true", ""]))
 
     def start_broker(self) -> None:
         command = [self._mosquitto, "-c", str(self.folder / "mosquitto.conf")]
-        self._broker = self._broker_parts.enter_context(running(command, self._port))
+        self._broker = self._broker_parts.enter_context(running(command, self.port))
         topics = [self.site.topic(name) for name in ("status", "health", f"forecast/{self.site.targets[0]}")]
-        self.client = self._broker_parts.enter_context(Broker(MqttSettings(port=self._port), topics))
+        self.client = self._broker_parts.enter_context(Broker(MqttSettings(port=self.port), topics))
         self.client.wait_until_connected(_PATIENCE)
 
     def start_agent(self) -> None:
         command = [sys.executable, "-m", "sunahead_agent", "run", "--site", str(self.folder / "site.toml")]
-        self._agent: subprocess.Popen[bytes] = self._agent_parts.enter_context(running(command))
+        self.agent: subprocess.Popen[bytes] = self._agent_parts.enter_context(running(command))
         self.wait_for(lambda: self._online)
 
     def restart_broker(self) -> None:
@@ -92,7 +92,7 @@ class Trial:
 
     def kill_agent(self) -> None:
         self._take_stock()
-        self._agent.kill()
+        self.agent.kill()
         self._agent_parts.close()
         self.wait_for(lambda: not self._online, agent_runs=False)
         self.check_store()
@@ -111,14 +111,14 @@ class Trial:
 
     def stop(self) -> None:
         with self._broker_parts, self._agent_parts:
-            if hasattr(self, "_agent") and self._agent.poll() is None:
+            if hasattr(self, "agent") and self.agent.poll() is None:
                 self._take_stock()
 
     def wait_for(self, done: Callable[[], bool], agent_runs: bool = True) -> None:
         deadline = time.monotonic() + _PATIENCE
         while not done():
-            if agent_runs and self._agent.poll() is not None:
-                raise SystemExit(f"The agent crashed, with exit status {self._agent.returncode}.")
+            if agent_runs and self.agent.poll() is not None:
+                raise SystemExit(f"The agent crashed, with exit status {self.agent.returncode}.")
             if time.monotonic() > deadline:
                 raise SystemExit(f"The agent fell silent after {format_time(self.answered)}.")
             if isinstance(message := self.client.receive(0.1), Message):
@@ -139,9 +139,15 @@ class Trial:
             self.hours[self.answered] = forecast["hour"]["mean"]
 
     def _take_stock(self) -> None:
-        self.written += bytes_written(self._agent.pid)
+        self.written += bytes_written(self.agent.pid)
         self.errors += self.health.get("errors", 0)
         self.unreadable += bool(self.health.get("store", {}).get("set_aside"))
+
+
+def find_mosquitto() -> str:
+    if found := shutil.which("mosquitto") or shutil.which("mosquitto", path="/usr/sbin"):
+        return found
+    raise SystemExit("This benchmark needs Mosquitto. On Debian or Ubuntu: apt install mosquitto")
 
 
 def bytes_written(process: int) -> int:
@@ -226,9 +232,7 @@ def main() -> int:
     parser.add_argument("--restarts", type=int, default=20)
     parser.add_argument("--junk", type=float, default=0.05)
     options = parser.parse_args()
-    mosquitto = shutil.which("mosquitto") or shutil.which("mosquitto", path="/usr/sbin")
-    if mosquitto is None:
-        raise SystemExit("This benchmark needs Mosquitto. On Debian or Ubuntu: apt install mosquitto")
+    mosquitto = find_mosquitto()
     settings = load_settings(options.data / options.folder / "site.toml")
     site = replace(settings.site, targets=settings.site.targets[:1])
     table = read_history([options.data / options.folder / "history.csv.gz"], settings)
