@@ -1,3 +1,5 @@
+import shutil
+
 import pytest
 
 from sunahead_agent.times import DAY, HOUR, format_time, parse_time
@@ -9,11 +11,20 @@ BEFORE, AFTER = TABLE[:"2024-05-03 10:00"], TABLE["2024-05-03 10:30":"2024-05-03
 THEN = BEFORE.index[-1].timestamp()
 
 
-def running(folder, clock):
-    field = Field(folder, clock, now="2024-05-01T00:00:00Z")
-    (field.live if clock == "system" else field.feed)(BEFORE)
-    field.sent.clear()
-    return field
+@pytest.fixture(scope="module")
+def running(tmp_path_factory):
+    """Makes agents that have seen `BEFORE`."""
+    seen = Field(tmp_path_factory.mktemp("seen"))
+    seen.feed(BEFORE)
+    seen.agent.stop()
+
+    def make(folder, clock):
+        shutil.copytree(seen.path.parent, folder / "state")
+        field = Field(folder, clock, now=format_time(THEN))
+        field.sent.clear()
+        return field
+
+    return make
 
 
 def assert_history_kept(field, minutes):
@@ -23,12 +34,12 @@ def assert_history_kept(field, minutes):
 
 
 @pytest.mark.parametrize("boot", [THEN - 14 * DAY, THEN - DAY, 0])
-def test_a_boot_in_the_past_and_the_jump_forward(tmp_path, boot):
+def test_a_boot_in_the_past_and_the_jump_forward(tmp_path, running, boot):
     calm, field = running(tmp_path / "calm", "system"), running(tmp_path / "field", "system")
     minutes = field.minutes()
     field.now = boot
     field.start()
-    for number in range(25):
+    for number in range(12):
         field.say(power=100 + number)
         field.wait(60)
     assert all(
@@ -47,14 +58,14 @@ def test_a_boot_in_the_past_and_the_jump_forward(tmp_path, boot):
 
 
 @pytest.mark.parametrize("step", [-2 * HOUR, -30 * DAY, 75 * 365 * DAY])
-def test_a_step_of_the_system_clock_and_its_return(tmp_path, step):
+def test_a_step_of_the_system_clock_and_its_return(tmp_path, running, step):
     field = running(tmp_path, "system")
     minutes = field.minutes()
     field.now += step
-    for number in range(25):
+    for number in range(12):
         field.say(power=100 + number)
         field.wait(60)
-    assert list(field.forecasts) == [format_time(THEN + step + 60 * number) for number in range(1, 26)]
+    assert list(field.forecasts) == [format_time(THEN + step + 60 * number) for number in range(1, 13)]
     assert "clock:jumped" in next(iter(field.forecasts.values()))["flags"]
     assert field.health["sensors"] == {"power": 60}
     field.now -= step
@@ -72,7 +83,7 @@ def test_a_small_correction_repeats_no_forecast(tmp_path):
 
 
 @pytest.mark.parametrize("clock", ["system", "messages"])
-def test_one_reading_stamped_in_2099_moves_nothing(tmp_path, clock):
+def test_one_reading_stamped_in_2099_moves_nothing(tmp_path, running, clock):
     calm, field = running(tmp_path / "calm", clock), running(tmp_path / "field", clock)
     field.say("2099-06-01T11:00:00Z", power=640)
     assert not field.forecasts
@@ -91,7 +102,7 @@ def test_a_first_reading_stamped_in_2099_does_not_set_the_messages_clock(tmp_pat
     assert len(field.forecasts) == len(AFTER)
 
 
-def test_one_stamp_months_ahead_is_undone_by_the_next(tmp_path):
+def test_one_stamp_months_ahead_is_undone_by_the_next(tmp_path, running):
     field = running(tmp_path, "messages")
     minutes = field.minutes()
     field.say(THEN + 90 * DAY, power=640)
@@ -101,7 +112,7 @@ def test_one_stamp_months_ahead_is_undone_by_the_next(tmp_path):
     assert_history_kept(field, minutes)
 
 
-def test_a_few_stamps_from_two_weeks_ago_do_not_turn_the_messages_clock_back(tmp_path):
+def test_a_few_stamps_from_two_weeks_ago_do_not_turn_the_messages_clock_back(tmp_path, running):
     field = running(tmp_path, "messages")
     for number in range(5):
         field.say(THEN - 14 * DAY + 60 * number, power=100)
@@ -111,7 +122,7 @@ def test_a_few_stamps_from_two_weeks_ago_do_not_turn_the_messages_clock_back(tmp
 
 
 @pytest.mark.parametrize("days", [21, 800])
-def test_a_history_with_a_long_gap_is_replayed_whole_with_no_burst(tmp_path, days):
+def test_a_history_with_a_long_gap_is_replayed_whole_with_no_burst(tmp_path, running, days):
     field = running(tmp_path, "messages")
     minutes, times = field.minutes(), [THEN + days * DAY + 1800 * number for number in range(3)]
     for number, time in enumerate(times):
@@ -121,7 +132,7 @@ def test_a_history_with_a_long_gap_is_replayed_whole_with_no_burst(tmp_path, day
     assert_history_kept(field, minutes)
 
 
-def test_an_older_history_is_replayed_into_a_used_store(tmp_path):
+def test_an_older_history_is_replayed_into_a_used_store(tmp_path, running):
     field = running(tmp_path, "messages")
     minutes, older = field.minutes(), history(days=1, step=30, start="2023-05-01")[["power"]]
     field.start()

@@ -53,7 +53,7 @@ def test_silence_from_dusk_to_dawn_is_healthy(tmp_path):
 
 def test_no_dip_where_utc_midnight_falls_in_daylight(tmp_path):
     site = Site("sydney", -33.9, 151.1, 30, "Australia/Sydney")
-    table = history(days=4, step=15, site=site, cloudy=False)[["power"]]
+    table = history(days=3, start="2024-05-02", site=site, cloudy=False)[["power"]]
     field = Field(tmp_path, site=site)
     field.feed(table[:"2024-05-04 01:00"])
     times = [parse_time("2024-05-03T23:00:00Z") + 900 * number for number in range(8)]

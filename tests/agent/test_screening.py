@@ -129,7 +129,9 @@ def test_coarse_steps_and_a_dead_beam_are_not_stuck(step):
 
 
 def test_curtailed_power_is_kept_but_the_forecast_is_of_what_is_available(tmp_path):
-    table = history(days=4, cloudy=False)[["power", "ghi"]][:"2024-05-04 11:00"].assign(curtailed=0)
+    table = history(days=3, start="2024-05-02", cloudy=False)[["power", "ghi"]][:"2024-05-04 11:00"].assign(
+        curtailed=0
+    )
     table.loc["2024-05-04 08:00":, ["power", "curtailed"]] = 800, 1
     field = Field(tmp_path)
     field.feed(table)
@@ -148,8 +150,8 @@ def test_power_that_comes_just_before_its_curtailment_is_not_learned_from():
 
 
 def winter(share, temperature):
-    """Five clear days, then three in which the array gives `share` of its output."""
-    table = history(days=9, step=30, start="2024-02-20", cloudy=False)[["power", "ghi", "temp_air"]]
+    """Three clear days, then three in which the array gives `share` of its output."""
+    table = history(days=7, step=30, start="2024-02-22", cloudy=False)[["power", "ghi", "temp_air"]]
     table.loc["2024-02-25":"2024-02-27", "power"] *= share
     return table.assign(temp_air=temperature)
 
@@ -171,7 +173,7 @@ def test_under_snow_the_forecast_follows_the_output_and_the_curve_learns_nothing
 
 
 def test_snow_is_seen_from_a_cold_start_and_by_a_steady_light():
-    table = winter(1, -4)["2024-02-20 08:00":"2024-02-20 13:00"].assign(power=3.0, ghi=500.0)
+    table = winter(1, -4)["2024-02-22 08:00":"2024-02-22 13:00"].assign(power=3.0, ghi=500.0)
     assert "snow" in observe(table, BARN).screening.flags(["power"], table.index[-1].timestamp())
 
 

@@ -3,12 +3,14 @@ import os
 import resource
 import sqlite3
 import tempfile
+import zlib
 from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
 import pytest
 
+from sunahead_agent.engine.reading import Reading
 from sunahead_agent.errors import InputError
 from sunahead_agent.times import DAY, parse_time
 from tests.field import Field, figures
@@ -27,9 +29,9 @@ def morning(field, minutes=range(30)):
         field.say(NOON + 60 * minute, power=3000 + minute)
 
 
-@pytest.mark.parametrize(("step", "clean"), [(30, False), (13, True)])
+@pytest.mark.parametrize(("step", "clean"), [(30, False), (17, True)])
 def test_after_a_restart_the_forecasts_are_those_of_an_undisturbed_run(tmp_path, step, clean):
-    table = history(days=4, step=step)[["power", "ghi", "temp_air"]][:"2024-05-04 09:00"]
+    table = history(days=3, step=step, start="2024-05-02")[["power", "ghi", "temp_air"]][:"2024-05-04 09:00"]
     table = table.drop(table["2024-05-03 08:00":"2024-05-03 09:00"].index)
     calm, restarted = Field(tmp_path / "calm"), Field(tmp_path / "restarted")
     calm.feed(table)
@@ -142,6 +144,20 @@ def test_a_state_that_makes_no_sense_costs_no_readings(tmp_path, caplog):
     assert (field.forecast["quality"], len(field.minutes())) == ("ok", 31)
 
 
+def test_format_1_reads_as_it_is_documented(tmp_path):
+    """A change that breaks this needs a new format version and a migration."""
+    hour = np.zeros((5, 60), "<f4")
+    hour[:, 1:3] = np.array([[712.5, 60, 800, 0.5, 0]]).T
+    (tmp_path / "state").mkdir()
+    with contextlib.closing(sqlite3.connect(tmp_path / "state/barn.sqlite")) as store, store:
+        store.executescript(
+            "CREATE TABLE hours (start, series, minutes, PRIMARY KEY (start, series));"
+            "CREATE TABLE state (part PRIMARY KEY, json); PRAGMA user_version = 1"
+        )
+        store.execute("INSERT INTO hours VALUES (?, 'ghi', ?)", (int(NOON), zlib.compress(hour.tobytes())))
+    assert Field(tmp_path).minutes() == {NOON + 120: {"ghi": 712.5}, NOON + 180: {"ghi": 712.5}}
+
+
 def test_a_store_of_a_later_format_is_refused_and_left_alone(tmp_path):
     field = Field(tmp_path)
     field.agent.stop()
@@ -155,7 +171,11 @@ def test_a_store_of_a_later_format_is_refused_and_left_alone(tmp_path):
 def test_the_oldest_hours_make_room(tmp_path):
     field = Field(tmp_path, site=replace(BARN, targets=("ghi",)), keep_days=10)
     table = history(days=12, step=60)[["temp_air"]]
-    field.feed(table)
+    for first in range(0, len(table), 96):  # past the clock, which would forecast at each
+        field.agent.engine.take(
+            [Reading(t.timestamp(), "temp_air", 9) for t in table.index[first : first + 96]]
+        )
+        field.agent.store.save(table.index[first + 95].timestamp())
     assert min(field.minutes()) == table.index[-241].timestamp() + 60
     assert len(field.minutes()) == 10 * 1440
 

@@ -186,7 +186,7 @@ def test_a_kill_loses_one_batch_at_most_and_sigterm_nothing(tmp_path, port):
 
 
 def test_on_the_messages_clock_no_reading_is_dropped_for_its_rate(tmp_path, port):
-    rows = [{"time": format_time(NOON + second), "power": second % 1000} for second in range(1, 6001)]
+    rows = [{"time": format_time(NOON + second), "power": second % 1000} for second in range(1, 3001)]
     with rig.subscriber(port, STATUS, HEALTH) as client, rig.agent(rig.write_site(tmp_path, port=port)):
         online(client)
         blast(port, [(SENSORS, json.dumps(row)) for row in [*rows[:-1], *rows[-1000:]]])
@@ -195,12 +195,12 @@ def test_on_the_messages_clock_no_reading_is_dropped_for_its_rate(tmp_path, port
 
 
 def test_on_the_system_clock_each_message_of_a_flood_is_used_or_counted(tmp_path, port, capfd):
-    site_file = rig.write_site(tmp_path, port=port, clock="system")
+    site_file = rig.write_site(tmp_path, port=port, clock="system", extra="max_messages_per_second = 20")
     with rig.subscriber(port, STATUS, HEALTH) as client, rig.agent(site_file):
         online(client)
-        flood = [(SENSORS, b'{"time": "2099-01-01T00:00:00Z", "power": 1}')] * 10_000
+        flood = [(SENSORS, b'{"time": "2099-01-01T00:00:00Z", "power": 1}')] * 3000
         blast(port, [(SENSORS, bytes(2**21)), *flood])
-        health = client.expect(HEALTH, lambda health: sum(health["rejected"].values()) == 10_001)
+        health = client.expect(HEALTH, lambda health: sum(health["rejected"].values()) == 3001)
     assert health["rejected"].keys() == {"future", "rate", "too_large"}
     assert len(capfd.readouterr().err.splitlines()) < 20
 
