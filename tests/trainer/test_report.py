@@ -133,6 +133,15 @@ def test_what_was_left_out_is_marked_where_it_was_measured():
     assert key["name"] == "stuck"
 
 
+def test_the_run_shown_in_full_is_the_best_for_that_target(tmp_path, run):
+    scored = run.evaluations["power"]
+    worse = {"power": scored._replace(hours=scored.hours.assign(mean=0.0))}
+    write_report(
+        tmp_path / "r.html", history(days=4), Settings(BARN), [Run("zero", run.backtest, worse), run]
+    )
+    assert "from the leader: starter" in (tmp_path / "r.html").read_text(encoding="utf-8")
+
+
 @pytest.fixture
 def comparison(tmp_path, monkeypatch, run):
     """A report of two runs, with markup for every name."""

@@ -33,7 +33,7 @@ The report:  {report}
 
 To do the same for your own site, with your inverter's export as history.csv:
 {activate}
-    sunahead init                                 # writes site.toml
+    sunahead init history.csv      # asks where the site is, and writes site.toml
     sunahead train history.csv --site site.toml --out model --until DATE
     sunahead backtest history.csv --site site.toml --model model --from DATE --report report.html
     sunahead-agent run --site site.toml --model model

@@ -15,7 +15,7 @@ from sunahead_trainer.evaluation import Evaluation
 from sunahead_trainer.history.checks import check_history
 from sunahead_trainer.report import skill_charts, tables, time_charts, wording
 from sunahead_trainer.report.verdict import judge
-from sunahead_trainer.scores import HOUR_BASELINES
+from sunahead_trainer.scores import HOUR_BASELINES, rmse
 
 
 class Run(NamedTuple):
@@ -31,12 +31,16 @@ def write_report(
     runs: Sequence[Run],
     leaderboards: Mapping[str, pd.DataFrame] | None = None,
 ) -> None:
-    """`runs` come best first; the first is shown in full. A leaderboard's cells are shown as they are."""
+    """Each target shows in full the run with its lowest RMSE for the hour, the earlier one in a tie.
+
+    A leaderboard's cells are shown as they are.
+    """
     site = settings.site
     left_out = check_history(table, settings, training=False).left_out
     targets = []
     for variable in site.targets:
         if entrants := [run for run in runs if variable in run.evaluations]:
+            entrants.sort(key=lambda run: _hour_error(run.evaluations[variable].hours))
             section = _section(variable, table[variable], left_out, site, entrants)
             targets.append(section | {"leaderboard": _with_labels((leaderboards or {}).get(variable))})
     issued = next(iter(runs[0].backtest.hours.values())).issued[[0, -1]]
@@ -57,6 +61,11 @@ def write_report(
         plotly=get_plotlyjs(),
     )
     path.write_text(page, encoding="utf-8", errors="replace")
+
+
+def _hour_error(rows: pd.DataFrame) -> float:
+    hours = rows[rows["window"] == "hour"]
+    return float("inf") if hours.empty else rmse(hours["mean"], hours["measured"])
 
 
 def _section(

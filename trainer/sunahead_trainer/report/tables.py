@@ -4,6 +4,7 @@ from collections.abc import Mapping
 
 import pandas as pd
 
+from sunahead_trainer.history.checks import LEFT_OUT
 from sunahead_trainer.report.wording import amount, day, percent
 from sunahead_trainer.scores import coverage, rmse, skill
 
@@ -31,7 +32,7 @@ def left_out_by_cause(left_out: pd.DataFrame, table: pd.DataFrame, zone: str) ->
     return pd.DataFrame(
         {
             "Variable": variable,
-            "Cause": cause,
+            "Cause": f"{cause}: {LEFT_OUT[cause].replace('`', '')}" if cause in LEFT_OUT else cause,
             "Values": f"{len(group):,}",
             "Share": percent(len(group) / max(counts.get(variable, 0), len(group)), ".2%"),
             "First": day(group["time"].min().tz_convert(zone)),
