@@ -21,15 +21,22 @@ class Change(NamedTuple):
 
 
 def capacity_changes(track: Track) -> list[Change]:
-    """Compares the best days before and after each day, by their output per unit of clear sky."""
+    """Compares the best days before and after each day, by their output per unit of clear sky.
+
+    A day counts by its better half, since the sun can climb out of one side's shade within a week.
+    """
     clear = reference(track.site, track.times - track.step / 2).plane
-    output, sunlight = (np.add.reduceat(values, track.day_starts) for values in (track.values, clear))
-    usable = (sunlight * track.step / HOUR > _DIMMEST) & (output > 0)
+    morning = track.sun.hour_angle < 0
+    output, sunlight = (
+        np.add.reduceat([values * morning, values * ~morning], track.day_starts, axis=1)
+        for values in (track.values, clear)
+    )
+    usable = (sunlight.min(axis=0) * track.step / HOUR > _DIMMEST / 2) & (output.max(axis=0) > 0)
     if usable.sum() < 2 * _DAYS:
         return []
     midnight = -240 * track.site.longitude
     days = ((track.times[track.day_starts] - track.step / 2 - midnight) // DAY).astype(int)
-    levels = pd.Series(np.log(output[usable] / sunlight[usable]), days[usable])
+    levels = pd.Series(np.log((output[:, usable] / sunlight[:, usable]).max(axis=0)), days[usable])
     levels = levels.reindex(range(days[0], days[-1] + 1))
 
     before = levels.rolling(_DAYS, min_periods=_DAYS // 2).max().shift(1)
