@@ -2,8 +2,8 @@
 
     python -m benchmarks.probation DATA [--cache FOLDER]
 
-Models are trained before each case's split. After it, a probation begins at every seventh daylight hour,
-and the agent's own rule judges it.
+Models are trained before each case's split, with effort `quick`. After it, a probation begins at every
+seventh daylight hour, and the agent's own rule judges it.
 """
 
 import argparse
@@ -54,7 +54,12 @@ def hourly_means(case: Case) -> pd.DataFrame:
     models = {"starter": load_model(STARTER, settings.site)}
     for name, days in TRAINING_DAYS.items():
         with tempfile.TemporaryDirectory() as folder:
-            train(table[case.split - pd.Timedelta(days=days) : case.split], settings, Path(folder))
+            train(
+                table[case.split - pd.Timedelta(days=days) : case.split],
+                settings,
+                Path(folder),
+                effort="quick",
+            )
             models[name] = load_model(Path(folder), settings.site)
     observer = observe(table[case.split - pd.Timedelta(days=30) :], settings.site)
     times = range(int(case.split.timestamp()), int(table.index[-1].timestamp()) - HOUR, HOUR)

@@ -5,6 +5,7 @@ import gc
 import json
 import logging
 import os
+from dataclasses import replace
 from pathlib import Path
 
 import pandas as pd
@@ -21,7 +22,7 @@ from sunahead_trainer.desk.parcel import pack
 from sunahead_trainer.history.table import rows
 from sunahead_trainer.publishing import readings_message
 from tests.updates.bench import GRAPH, Bench, altered, keyed_site, scaled
-from tests.weather import history
+from tests.weather import BARN, history
 
 DAYS = history(days=3, start="2024-05-15")
 SHELF = "state/models/barn"
@@ -93,6 +94,35 @@ def test_a_bad_model_is_rolled_back_across_a_restart(tmp_path, bench, barn_model
     assert (verdict["model"], verdict["outcome"], verdict["previous"]) == ("bad", "rolled_back", "good")
     assert "RMSE for power" in verdict["reason"]
     assert bench.last("forecast/power")["model"] == bench.restarted().model == "good"
+
+
+@pytest.mark.parametrize("factor", [0.001, 0.1, 1000])
+def test_a_model_on_the_wrong_scale_is_rolled_back_with_its_seed(tmp_path, bench, barn_model, factor):
+    def rescale(manifest):
+        seed = manifest["clear_day"]["power"]
+        seed["values"] = [value * factor for value in seed["values"]]
+
+    days, untouched = history(days=2, step=30, cloudy=False)[:70], Bench(keyed_site(tmp_path / "untouched"))
+    untouched.feed(days)
+    bench.push(altered(barn_model, tmp_path / "bad", in_manifest=rescale))
+    bench.feed(days)
+    assert bench.model == untouched.model
+    assert bench.last("forecast/power")["hour"]["mean"] == pytest.approx(
+        untouched.last("forecast/power")["hour"]["mean"], rel=0.1
+    )
+
+
+def test_the_first_forecast_after_a_push_is_on_the_new_models_scale(tmp_path, barn_model):
+    site = replace(BARN, capacity_w=12_000)  # so that the first day's guess is far from the seed
+    bench, always = (
+        Bench(keyed_site(tmp_path / str(model is None), site=site), model) for model in (None, barn_model)
+    )
+    always.feed(DAYS[:41])
+    bench.feed(DAYS[:40])
+    bench.push(barn_model)
+    bench.feed(DAYS[40:41])
+    ours, theirs = (each.last("forecast/power")["hour"]["mean"] for each in (bench, always))
+    assert ours == pytest.approx(theirs, rel=0.02)
 
 
 def test_a_bad_model_does_not_pass_for_following_a_bad_one(tmp_path, barn_model):

@@ -43,7 +43,8 @@ class ClearDay:
         self._days = np.empty((0, BINS))
         self._seed: Floats | None = None
         known = site.capacity_w * 0.85 if site.capacity_w else 1.0
-        self._level = 1.0 if variable == "poa_global" else known / FULL_SUN
+        self._first_guess = 1.0 if variable == "poa_global" else known / FULL_SUN
+        self._level = self._first_guess
         """Output per W/m2, over the whole day."""
 
     @property
@@ -51,10 +52,19 @@ class ClearDay:
         """True while the array's scale is still a guess."""
         return self._seed is None and len(self._days) < 2
 
-    def sow(self, seed: Seed) -> None:
-        times = seed.day + MINUTE * _MINUTE_CENTRES
-        modelled = _by_bin(reference(self._site, times).plane)
-        self._seed = _fill_gaps(_ratio(np.array(seed.values), modelled))
+    @property
+    def borrowed(self) -> bool:
+        """True while the array's scale is known from a model's seed alone."""
+        return self._seed is not None and not len(self._days)
+
+    def sow(self, seed: Seed | None) -> None:
+        """Take `seed` in place of any earlier one."""
+        self._seed = None
+        if seed:
+            modelled = _by_bin(reference(self._site, seed.day + MINUTE * _MINUTE_CENTRES).plane)
+            self._seed = _fill_gaps(_ratio(np.array(seed.values), modelled))
+        if not len(self._days):
+            self._level = self._first_guess
 
     def seed(self, timeline: Timeline, day: int) -> Seed:
         first = timeline.position(day)
@@ -68,6 +78,14 @@ class ClearDay:
             if level > 1.25 * self._level:
                 timeline.rescale_clear(self._variable, level / self._level)
                 self._level = level
+
+    def notice_past(self, timeline: Timeline) -> None:
+        """As `notice`, for the last day's worth of readings that are already on the timeline."""
+        if self.learning and (series := timeline.series.get(self._variable)):
+            sums = np.diff(series.totals[: series.head + 1], axis=0)
+            for minute in np.flatnonzero(sums[:, SECONDS] > 1)[-DAY_MINUTES:].tolist():
+                mean = sums.item(minute, VALUE) / sums.item(minute, SECONDS)
+                self.notice(timeline, timeline.origin + (minute + 1) * MINUTE, mean)
 
     def learn(self, timeline: Timeline, day: int) -> None:
         """Take in the finished day that began at instant `day`."""

@@ -72,8 +72,9 @@ class Engine:
         return [self._issue(variable, time, outlook=True) for variable in self.site.targets]
 
     def trial(self, model: Model, variable: str, time: int) -> float:
-        """The hour's mean by some other model, leaving no trace."""
-        window = self._window(variable, time)
+        """The hour's mean as some other model would forecast it if it were in use, leaving no trace."""
+        observer = self.observer.with_seeds(model.seeds)
+        window = Window(observer, variable, np.array([observer.timeline.position(time)]))
         mean = model.targets[variable].hour.predict(window).mean[0]
         return float(np.mean(np.maximum(mean, 0) * window.clear_ahead(60 // len(mean), len(mean))[0]))
 

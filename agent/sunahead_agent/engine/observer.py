@@ -3,8 +3,11 @@
 The trainer runs this same class over a history, so a model is fitted to what the agent will see.
 """
 
+import copy
 from collections import Counter
 from collections.abc import Mapping, Sequence
+
+import numpy as np
 
 from sunahead_agent.engine.clear_day import ClearDay, Seed
 from sunahead_agent.engine.intervals import Intervals
@@ -34,14 +37,30 @@ class Observer:
         self.weather: dict[str, DayWeather] = {}
         self.rejected: Counter[str] = Counter()
         self.screening = Screening(site, self.timeline, self.sensors, self.clear_days["power"])
-        self.sow(seeds)
+        self._seeds = seeds
+        for variable, clear_day in self.clear_days.items():
+            clear_day.sow(seeds.get(variable))
+            clear_day.lay(self.timeline, self.today)
 
     def sow(self, seeds: Mapping[str, Seed]) -> None:
-        """Let a model's clear-day curves stand in for the days that were not seen here."""
-        for variable, clear_day in self.clear_days.items():
-            if variable in seeds:
-                clear_day.sow(seeds[variable])
-            clear_day.lay(self.timeline, self.today)
+        """Let another model's clear-day curves stand in for the days that were not seen here.
+
+        At a young site the seed sets the scale of every forecast, so the old one must go without a trace.
+        """
+        for variable in IN_PLANE:
+            if seeds.get(variable) != self._seeds.get(variable):
+                self._exchange_seed(variable, seeds.get(variable))
+        self._seeds = seeds
+
+    def with_seeds(self, seeds: Mapping[str, Seed]) -> "Observer":
+        """What `sow` would make of this observer, to be read and not fed."""
+        if seeds == self._seeds:
+            return self
+        twin = copy.copy(self)
+        twin.timeline = self.timeline.fork()
+        twin.clear_days = {variable: copy.copy(curve) for variable, curve in self.clear_days.items()}
+        twin.sow(seeds)
+        return twin
 
     def advance(self, time: float) -> None:
         """Move on to the day of `time`, learning from the one that ended."""
@@ -78,6 +97,19 @@ class Observer:
         if variable in SOLAR and sensor.latest_value is not None and due < time:
             return self.timeline.daylight_seconds(due, time)
         return max(time - due, 0)
+
+    def _exchange_seed(self, variable: str, seed: Seed | None) -> None:
+        timeline, clear_day = self.timeline, self.clear_days[variable]
+        before = timeline.clear_curve(variable)
+        today = slice(timeline.position(self.today), timeline.position(self.today + DAY))
+        clear_day.sow(seed)
+        clear_day.lay(timeline, self.today)
+        if np.allclose(timeline.clear_curve(variable)[today], before[today]):
+            return  # the site's own days have taken over
+        for day in range(timeline.origin, self.today + 1, DAY):
+            clear_day.lay(timeline, day)
+        timeline.follow_clear(variable, before)
+        clear_day.notice_past(timeline)
 
     def _take(self, reading: Reading) -> str | None:
         if not self.timeline.origin + HOUR < reading.time < LAST_INSTANT:

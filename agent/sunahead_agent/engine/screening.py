@@ -11,6 +11,7 @@ from sunahead_agent.engine.reading import Reading
 from sunahead_agent.engine.stuck import Plateau
 from sunahead_agent.engine.timeline import DAY_MINUTES, Timeline
 from sunahead_agent.settings.site import Site
+from sunahead_agent.sky.reference import FULL_SUN
 from sunahead_agent.times import HOUR, MINUTE, QUARTER
 from sunahead_agent.variables import SOLAR, VARIABLES
 
@@ -148,6 +149,9 @@ class Screening:
             expected = clear * min(light / max(timeline.clear_mean(name, start, time), _GOOD_LIGHT), 1)
             if self._clear_day.learning and not self._capacity:
                 expected = _SMALLEST_ARRAY * light
+            elif self._clear_day.borrowed:  # a seed that is far too high must not pass for a dead array
+                size = self._capacity / FULL_SUN if self._capacity else _SMALLEST_ARRAY
+                expected = min(expected, size * light)
             air = self._sensors["temp_air"].value_at(time, 3 * HOUR)
             known = cover.cause
             cover.compare(start, time, value / expected, cold=air is not None and air <= FREEZING)

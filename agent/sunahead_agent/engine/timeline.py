@@ -5,6 +5,7 @@ issue time or for a million. Position `p` is the instant `origin + 60 p`; a tota
 that came before it. Days begin at the whole hour nearest the site's solar midnight.
 """
 
+import copy
 import math
 
 import numpy as np
@@ -112,6 +113,27 @@ class Timeline:
         totals = self.clear[variable]
         totals[first : first + DAY_MINUTES + 1] = totals[first] + running_total(curve)
         self.peak[variable][first // DAY_MINUTES] = peak
+
+    def clear_curve(self, variable: str) -> Floats:
+        """The reference in each minute."""
+        return np.diff(self.clear[variable])
+
+    def follow_clear(self, variable: str, before: Floats) -> None:
+        """Set past readings against the present reference; they were entered against the curve `before`."""
+        if series := self.series.get(variable):
+            totals = series.totals[: series.head + 1]
+            factors = np.divide(self.clear_curve(variable), before, np.ones_like(before), where=before > 1e-9)
+            totals[1:, CLEAR] = np.cumsum(np.diff(totals[:, CLEAR]) * factors[: series.head])
+            series.changed_from = 0
+
+    def fork(self) -> "Timeline":
+        """A copy whose in-plane references can be changed alone. All else is shared."""
+        twin = copy.copy(self)
+        twin.series, twin.clear, twin.peak = (
+            {name: copy.deepcopy(part) if name in IN_PLANE else part for name, part in parts.items()}
+            for parts in (self.series, self.clear, self.peak)
+        )
+        return twin
 
     def rescale_clear(self, variable: str, factor: float) -> None:
         """Correct the whole reference, past readings' share included, by one factor."""

@@ -6,9 +6,9 @@ from typing import Any
 
 from sunahead_agent.engine.engine import Engine
 from sunahead_agent.engine.forecast import Forecast
-from sunahead_agent.engine.scoring import measured_slots
+from sunahead_agent.engine.scoring import LOWEST_SUN, measured_slots
 from sunahead_agent.model.model import Model
-from sunahead_agent.times import DAY, HOUR, QUARTER
+from sunahead_agent.times import DAY, HOUR
 from sunahead_agent.updates.verdict import Tally
 from sunahead_agent.variables import VARIABLES
 
@@ -47,7 +47,7 @@ class Probation:
                     engine.trial(rival, forecast.variable, forecast.issued)
                     self._failures += 1
                     learned = True
-            elif forecast.quality != "fallback" and forecast.issued % QUARTER == 0:
+            elif forecast.quality != "fallback" and forecast.issued % forecast.slot == 0:
                 learned |= self._enter(forecast.variable, forecast.issued, engine, rival)
         return learned
 
@@ -81,14 +81,15 @@ class Probation:
         """One forecast an hour is kept, so that no two share a measurement."""
         if any(name == variable and abs(time - issued) < HOUR for name, issued in self._pending):
             return False
-        if engine.observer.silence(variable, time) > 0 and time % HOUR:
-            return False  # coarse readings: wait for a time at which one is fresh
+        timeline = engine.observer.timeline
+        middle = timeline.position(time + HOUR // 2)
+        if middle < 0 or timeline.sky.sun.elevation[middle] < LOWEST_SUN:
+            return False
         # The published mean is not taken: a reading that came since would be seen by the rival alone.
         with contextlib.suppress(Exception):
-            means = engine.trial(engine.model, variable, time), engine.trial(rival, variable, time)
-            if any(means):
-                self._pending[variable, time] = means
-                return True
+            ours = engine.trial(engine.model, variable, time)
+            self._pending[variable, time] = ours, engine.trial(rival, variable, time)
+            return True
         return False
 
     def _settle(self, variable: str, now: int, engine: Engine) -> bool:
