@@ -19,7 +19,7 @@ QUARTERS = blocks(15, 16)
 _TRAILING = np.array([[-60, -120, -240, -480, -1440, -3 * 1440, -7 * 1440], [0] * 7])
 _AROUND_NOW = blocks(15, 5, 60)
 _SAME_TIME = np.hstack([_AROUND_NOW - day * DAY_MINUTES for day in range(1, 8)])
-_PARTS = (QUARTERS, _TRAILING, blocks(5, 12), blocks(1, 1), _SAME_TIME, blocks(60, 72))
+_PARTS = (QUARTERS, _TRAILING, blocks(5, 12), blocks(1, 1), _SAME_TIME, blocks(15, 3 * 96))
 _SPANS = np.hstack(_PARTS)
 _EDGES = np.cumsum([0, *(part.shape[1] for part in _PARTS)]).tolist()
 _SLICES = [slice(*_EDGES[number : number + 2]) for number in range(len(_PARTS))]
@@ -33,6 +33,7 @@ def trailing_means(count: int, widths: tuple[int, ...]) -> Floats:
 _OF_CHANGES = trailing_means(15, (1, 2, 4, 8, 15))
 _OF_FINE_CHANGES = trailing_means(11, (2, 5, 11))
 _OF_QUARTERS = trailing_means(16, (1, 2, 4, 8, 16))
+_OF_AN_HOUR = np.full(4, 0.25)
 
 
 class _Past(NamedTuple):
@@ -43,7 +44,7 @@ class _Past(NamedTuple):
     fives: Floats
     minute: Floats
     same_time: Floats
-    hours: Floats
+    three_days: Floats
     step: Floats
     """Minutes between readings, over the last two hours."""
 
@@ -54,8 +55,8 @@ def _past(window: Window) -> _Past:
     index = window.index_of(window.target, sums)
     recent = sums[:, _EDGES[1] + 1 : _EDGES[1] + 2]
     step = (recent[..., SECONDS] / 60 + 0.015) / (recent[..., READINGS] + 0.001)
-    quarters, trailing, fives, minute, same_time, hours = (index[:, part] for part in _SLICES)
-    return _Past(quarters, trailing, fives, minute, same_time, hours, step)
+    quarters, trailing, fives, minute, same_time, three_days = (index[:, part] for part in _SLICES)
+    return _Past(quarters, trailing, fives, minute, same_time, three_days, step)
 
 
 @remembered
@@ -146,7 +147,8 @@ def recent_days(window: Window) -> Floats:
     known = ~np.isnan(days)
     days = np.where(known, days, 0)
     usual = usual_index(window)
-    highs = np.fmax.reduce(past.hours.reshape(-1, 3, 24), axis=2)
+    hours = past.three_days.reshape(-1, 3, 24, 4) @ _OF_AN_HOUR
+    highs = np.fmax.reduce(hours, axis=2)
     top = fill_forward(np.where(known.any(axis=1), days.max(axis=1), np.nan), 1.0)
     mean = (days.sum(axis=1) + usual) / (known.sum(axis=1) + 1)
     columns = (
@@ -155,8 +157,24 @@ def recent_days(window: Window) -> Floats:
         mean[:, :1],
         mean[:, 1:] - mean[:, :1],
         fill_forward(highs, 1.0),
+        _roughness(past),
     )
     return np.concatenate(columns, axis=1)
+
+
+def _roughness(past: _Past) -> Floats:
+    """How far the index moves in a quarter hour and in an hour here, and at this time of day.
+
+    It tells a large plant from a small roof, and a spot sample from a mean.
+    """
+    index = past.three_days
+    days = past.same_time.reshape(-1, 7, 5)
+    across_the_hour = (days[..., 1:] - days[..., :1]).reshape(-1, 28)
+    columns = []
+    for changes in (index[:, 1:] - index[:, :-1], index[:, 4:] - index[:, :-4], across_the_hour):
+        total = np.fmax(np.abs(changes), 0).sum(axis=1)  # fmax takes NaN to zero
+        columns.append(np.sqrt((total + 0.1) / ((changes == changes).sum(axis=1) + 1)))
+    return np.array([*columns, columns[0] / columns[1]]).T
 
 
 def sun_path(window: Window) -> Floats:

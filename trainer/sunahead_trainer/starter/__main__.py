@@ -22,13 +22,13 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("data", type=Path, help="cases.toml, and folders with site.toml and history.csv.gz")
     parser.add_argument("--out", type=Path, required=True)
-    parser.add_argument("--steps", type=int, default=30_000, help="for each network")
+    parser.add_argument("--steps", type=int, default=16_000, help="for each network")
     options = parser.parse_args()
 
     corpus = read_corpus(options.data)
     hour_lessons, outlook_lessons = corpus_lessons(corpus)
-    hour = pretrain(hour_lessons, (128, 64), members=4, steps=options.steps)
-    outlook = pretrain(outlook_lessons, (24,), members=1, steps=options.steps // 5)
+    hour = pretrain(hour_lessons, (128, 64), members=6, steps=options.steps, penalty=0.004)
+    outlook = pretrain(outlook_lessons, (24,), members=1, steps=options.steps // 3, penalty=0.02)
     clusters = fit_sky_clusters(
         hour_lessons.inputs[::10, -2:], hour_lessons.clear[::10, -1].astype(np.float64)
     )

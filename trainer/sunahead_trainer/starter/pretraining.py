@@ -37,14 +37,7 @@ def history_lessons(history: History, seed: int) -> tuple[Lessons, Lessons]:
     return joined(hour), joined(outlook)
 
 
-def pretrain(
-    lessons: Lessons,
-    hidden: tuple[int, ...],
-    members: int,
-    steps: int,
-    rate: float = 2e-3,
-    penalty: float = 0.02,
-) -> Ensemble:
+def pretrain(lessons: Lessons, hidden: tuple[int, ...], members: int, steps: int, penalty: float) -> Ensemble:
     spread = lessons.inputs.std(axis=0, dtype=float)
     unseen = spread < 1e-4
     center = lessons.inputs.mean(axis=0, dtype=float).astype(np.float32)
@@ -57,7 +50,7 @@ def pretrain(
         weights = random_weights(sizes, np.random.default_rng(seed))
         weights[0][unseen] = 0  # an input that never varied has no say until a site's training gives it one
         jobs.append(
-            delayed(descend)(weights, scaled, steps=steps, batch=512, rate=rate, penalty=penalty, seed=seed)
+            delayed(descend)(weights, scaled, steps=steps, batch=512, rate=1e-3, penalty=penalty, seed=seed)
         )
     ensemble.members.extend(progress(Parallel(-1, return_as="generator")(jobs), "Networks", members))
     return ensemble

@@ -27,6 +27,10 @@ from sunahead_trainer.progress import progress
 
 _SHARES = (0.0, 0.25, 0.5, 0.75, 1.0)
 _BATCH = 256
+_RATES = (1e-4, 3e-4)
+_ROWS_FOR_FULL_RATE = 15_000
+"""About a year at 15 minutes. A shorter history is one season's weather, and gets smaller steps."""
+_EXPERT_PENALTY = 3e4
 
 
 def fit(data: TrainingData, effort: Effort) -> Fitted:
@@ -36,7 +40,8 @@ def fit(data: TrainingData, effort: Effort) -> Fitted:
     clusters = Clusters(entry).weights(states)
     tried, final, share = _tune(_starter(data.variable, "hour"), lessons, 2 if effort == "quick" else 6)
     held_out = lessons.inputs[lessons.validation]
-    final = final.with_experts(lessons, clusters, 3000)
+    if share:
+        final = final.with_experts(lessons, clusters, _EXPERT_PENALTY)
     hour = as_stage(
         final, data.hour, HOUR_FEATURES, 4, entry, as_indices(held_out, tried.outputs(held_out), 4)
     )
@@ -58,11 +63,17 @@ def _starter(variable: str, kind: str) -> Ensemble:
 
 
 def _tune(starter: Ensemble, lessons: Lessons, epochs: int) -> tuple[Ensemble, Ensemble, float]:
+    """The starter tuned on the training rows, the starter tuned on all, and how far both have moved.
+
+    The validation rows say how much of the way to go. Where tuning does not help, that is none.
+    """
+    rate = float(np.clip(_RATES[1] * np.sqrt(len(lessons.inputs) / _ROWS_FOR_FULL_RATE), *_RATES))
+
     def tuned(rows: Lessons) -> Ensemble:
         rows = rows._replace(inputs=starter.scaled(rows.inputs))
         steps = max(16, epochs * len(rows.inputs) // _BATCH)
         members = [
-            descend(member, rows, steps=steps, batch=_BATCH, rate=3e-4, penalty=0, seed=seed)
+            descend(member, rows, steps=steps, batch=_BATCH, rate=rate, penalty=0, seed=seed)
             for seed, member in enumerate(progress(starter.members, "Tuning"))
         ]
         return replace(starter, members=members)
