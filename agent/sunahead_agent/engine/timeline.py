@@ -7,6 +7,7 @@ that came before it. Days begin at the whole hour nearest the site's solar midni
 
 import copy
 import math
+from typing import Any
 
 import numpy as np
 
@@ -129,10 +130,7 @@ class Timeline:
     def fork(self) -> "Timeline":
         """A copy whose in-plane references can be changed alone. All else is shared."""
         twin = copy.copy(self)
-        twin.series, twin.clear, twin.peak = (
-            {name: copy.deepcopy(part) if name in IN_PLANE else part for name, part in parts.items()}
-            for parts in (self.series, self.clear, self.peak)
-        )
+        twin.series, twin.clear, twin.peak = map(_own_in_plane, (self.series, self.clear, self.peak))
         return twin
 
     def rescale_clear(self, variable: str, factor: float) -> None:
@@ -190,6 +188,10 @@ class Timeline:
         np.cumsum(self.sky.dni, out=self.clear["dni"][1:])
         np.cumsum(np.sin(np.radians(self.sky.sun.elevation)), out=self.sun_height[1:])
         np.cumsum(self.sky.sun.elevation > 5, out=self._daylight[1:])
+
+
+def _own_in_plane(parts: dict[str, Any]) -> dict[str, Any]:
+    return {name: copy.deepcopy(part) if name in IN_PLANE else part for name, part in parts.items()}
 
 
 def _curves(sky: Reference) -> tuple[Floats, ...]:

@@ -27,7 +27,7 @@ def main() -> None:
 
     corpus = read_corpus(options.data)
     hour_lessons, outlook_lessons = corpus_lessons(corpus)
-    hour = pretrain(hour_lessons, (128, 64), members=6, steps=options.steps, penalty=0.004)
+    hour = pretrain(hour_lessons, (128, 64), members=6, steps=options.steps, penalty=0.005)
     outlook = pretrain(outlook_lessons, (24,), members=1, steps=options.steps // 3, penalty=0.02)
     clusters = fit_sky_clusters(
         hour_lessons.inputs[::10, -2:], hour_lessons.clear[::10, -1].astype(np.float64)

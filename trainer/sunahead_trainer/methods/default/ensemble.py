@@ -93,7 +93,9 @@ class Ensemble:
         if self.experts is None:
             return outputs
         members, units, clusters, means = self.experts.shape
-        extra = graph.op("MatMul", hidden, self.experts.reshape(members, units, -1))
+        extra = graph.op(
+            "MatMul", hidden, graph.constant(self.experts.reshape(members, units, -1), "experts")
+        )
         extra = graph.op(
             "Reshape", graph.op("ReduceMean", extra, axes=[0], keepdims=0), [-1, clusters, means]
         )
@@ -103,10 +105,12 @@ class Ensemble:
 
 
 def from_graph(model: onnx.ModelProto) -> Ensemble:
-    """The networks of a graph that `Ensemble.add_to` wrote, without their experts."""
+    """The networks of a graph that `Ensemble.add_to` wrote."""
     arrays: Mapping[str, Floats] = {
         entry.name: numpy_helper.to_array(entry) for entry in model.graph.initializer
     }
     layers = range(sum(name.startswith("matrix") for name in arrays))
     stacks = [*(arrays[f"matrix{n}"] for n in layers), *(arrays[f"offsets{n}"][:, 0] for n in layers)]
-    return Ensemble(arrays["center"], arrays["scale"], [list(member) for member in zip(*stacks, strict=True)])
+    experts = arrays["experts"].reshape(*arrays["experts"].shape[:2], -1, 4) if "experts" in arrays else None
+    members = [list(member) for member in zip(*stacks, strict=True)]
+    return Ensemble(arrays["center"], arrays["scale"], members, experts)

@@ -6,6 +6,7 @@ from dataclasses import replace
 import numpy as np
 import onnx
 
+from sunahead_agent.engine.timeline import DAY_MINUTES
 from sunahead_agent.model.clusters import Clusters
 from sunahead_agent.model.folder import STARTER
 from sunahead_trainer.examples import TrainingData
@@ -27,9 +28,11 @@ from sunahead_trainer.progress import progress
 
 _SHARES = (0.0, 0.25, 0.5, 0.75, 1.0)
 _BATCH = 256
-_RATES = (1e-4, 3e-4)
+_RATES = (1.5e-4, 4e-4)
 _ROWS_FOR_FULL_RATE = 15_000
 """About a year at 15 minutes. A shorter history is one season's weather, and gets smaller steps."""
+_DAYS, _TRUST = (180, 365), (0.7, 1.0)
+"""Validation cannot speak for the seasons that a history lacks, so its verdict is followed only in part."""
 _EXPERT_PENALTY = 3e4
 
 
@@ -38,7 +41,8 @@ def fit(data: TrainingData, effort: Effort) -> Fitted:
     states = lessons.inputs[:, -2:]
     entry = fit_sky_clusters(states[lessons.training], lessons.clear[lessons.training, -1])
     clusters = Clusters(entry).weights(states)
-    tried, final, share = _tune(_starter(data.variable, "hour"), lessons, 2 if effort == "quick" else 6)
+    starter = _starter(data.variable, "hour")
+    tried, final, share = _tune(starter, lessons, 1 if effort == "quick" else 3, _trust(data))
     held_out = lessons.inputs[lessons.validation]
     if share:
         final = final.with_experts(lessons, clusters, _EXPERT_PENALTY)
@@ -53,7 +57,7 @@ def fit_outlook(data: TrainingData) -> FittedStage:
     lessons = outlook_lessons(data.outlook)
     ensemble = _starter(data.variable, "outlook")
     if lessons.training.sum() > 30 * 24 and lessons.validation.any():
-        _, ensemble, _ = _tune(ensemble, lessons, 6)
+        _, ensemble, _ = _tune(ensemble, lessons, 6, _trust(data))
     return as_stage(ensemble, data.outlook, OUTLOOK_FEATURES, lessons.means)
 
 
@@ -62,7 +66,11 @@ def _starter(variable: str, kind: str) -> Ensemble:
     return from_graph(onnx.load(STARTER / manifest["targets"][variable][kind]["graph"]))
 
 
-def _tune(starter: Ensemble, lessons: Lessons, epochs: int) -> tuple[Ensemble, Ensemble, float]:
+def _trust(data: TrainingData) -> float:
+    return float(np.interp(len(np.unique(data.hour.ends // DAY_MINUTES)), _DAYS, _TRUST))
+
+
+def _tune(starter: Ensemble, lessons: Lessons, epochs: int, trust: float) -> tuple[Ensemble, Ensemble, float]:
     """The starter tuned on the training rows, the starter tuned on all, and how far both have moved.
 
     The validation rows say how much of the way to go. Where tuning does not help, that is none.
@@ -79,7 +87,8 @@ def _tune(starter: Ensemble, lessons: Lessons, epochs: int) -> tuple[Ensemble, E
         return replace(starter, members=members)
 
     trial, held_out = tuned(lessons.subset(lessons.training)), lessons.subset(lessons.validation)
-    share = min(
+    best = min(
         _SHARES, key=lambda s: losses(starter.towards(trial, s).outputs(held_out.inputs), held_out).mean()
     )
+    share = round(best * trust, 3)
     return starter.towards(trial, share), starter.towards(tuned(lessons), share) if share else starter, share

@@ -34,14 +34,14 @@ def as_regressor(weights: Weights, rate: float = 1e-3, penalty: float = 0.0) -> 
     layers = len(weights) // 2
     hidden = [len(offsets) for offsets in weights[layers:-1]]
     model = MLPRegressor(
-        hidden_layer_sizes=hidden, learning_rate_init=rate, alpha=penalty, shuffle=False, random_state=0
+        hidden_layer_sizes=hidden, learning_rate_init=rate, alpha=0, shuffle=False, random_state=0
     )
-    # One step on a row of no weight lays out the layers, whose values are then replaced.
-    inputs, outputs = (np.zeros((1, size), np.float32) for size in (len(weights[0]), len(weights[-1])))
-    model.partial_fit(inputs, outputs, sample_weight=np.array([1e-12], np.float32))
+    # One step lays out the layers, whose values are then replaced. Adam must not remember that step.
+    model.partial_fit(*(np.zeros((1, size), np.float32) for size in (len(weights[0]), len(weights[-1]))))
+    del model._optimizer
     for own, given in zip(model.coefs_ + model.intercepts_, weights, strict=True):
         own[...] = given
-    return model
+    return model.set_params(alpha=penalty)
 
 
 def last_hidden(weights: Weights, inputs: Floats) -> Floats:
