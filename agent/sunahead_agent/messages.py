@@ -4,6 +4,8 @@ import json
 import re
 from typing import Any, NamedTuple
 
+_JSON = json.JSONEncoder(allow_nan=False, separators=(",", ":"), check_circular=False)
+
 
 class Message(NamedTuple):
     topic: str
@@ -13,7 +15,7 @@ class Message(NamedTuple):
 
 
 def json_message(topic: str, document: Any, retained: bool = False) -> Message:
-    return Message(topic, json.dumps(document, allow_nan=False, separators=(",", ":")).encode(), retained)
+    return Message(topic, _JSON.encode(document).encode(), retained)
 
 
 def topic_pattern(subscription: str) -> re.Pattern[str]:

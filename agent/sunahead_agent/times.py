@@ -1,5 +1,6 @@
 """Instants are seconds since 1970 in UTC; this module reads and writes their text form."""
 
+import functools
 import time
 from datetime import UTC, datetime, tzinfo
 
@@ -9,6 +10,7 @@ HOUR = 3600
 DAY = 86400
 
 
+@functools.lru_cache(maxsize=128)  # a forecast's edges come up again in the following ones
 def format_time(instant: float) -> str:
     return time.strftime("%Y-%m-%dT%H:%M:%SZ", time.gmtime(instant))
 

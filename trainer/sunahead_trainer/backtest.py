@@ -46,7 +46,7 @@ def run_backtest(table: pd.DataFrame, site: Site, model: Model, start: datetime 
     require_targets(table, site)
     first = (start or table.index[0]).timestamp()
     slots = {name: model.slot or slot_for(step_of(table[name])) for name in site.targets}
-    replay = Replay(Engine(site, model), live=False)
+    replay = Replay(Engine(site, model), live=False, outlooks_from=first)
     kept: dict[tuple[str, bool], list[Forecast]] = {
         (name, kind): [] for name in slots for kind in (False, True)
     }

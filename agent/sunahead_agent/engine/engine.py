@@ -114,7 +114,7 @@ class Engine:
     def _forecast(self, variable: str, time: int) -> Forecast:
         window, slot = self._window(variable, time), self.slot(variable)
         quality, flags = self._condition(variable, time)
-        if variable in self._clusters and not window.clear_ahead(15, 4).any():
+        if variable in self._clusters and self._dark_ahead(window):
             figures = np.zeros((HOUR // slot + 1, 4))
         else:
             prediction = self._predict(self.model.targets[variable].hour, window, flags)
@@ -134,6 +134,11 @@ class Engine:
             variable, time, time, slot, figures[:-1], figures[-1],
             self.model.id, self._clusters[variable], quality, (*flags, *window.flags),
         )  # fmt: skip
+
+    def _dark_ahead(self, window: Window) -> bool:
+        first = window.ends.item()
+        lit = np.count_nonzero(self.observer.timeline.sky.twilight[first : first + 60])
+        return not lit or not np.count_nonzero(window.clear_ahead(15, 4))
 
     def _outlook(self, variable: str, time: int) -> Forecast:
         start = time - time % HOUR

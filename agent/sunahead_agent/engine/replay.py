@@ -11,12 +11,16 @@ _LIVE_CATCH_UP = 2 * HOUR
 
 
 class Replay:
-    def __init__(self, engine: Engine, live: bool) -> None:
-        """A live replay issues at every reading's minute and skips long gaps; a backtest fills the grid."""
+    def __init__(self, engine: Engine, live: bool, outlooks_from: float = 0) -> None:
+        """A live replay issues at every reading's minute and skips long gaps; a backtest fills the grid.
+
+        The engine learns nothing from an outlook, so those that nobody wants can be left out.
+        """
         self.engine = engine
         self.now: float | None = None
         self._live = live
         self._period = MINUTE if live else QUARTER
+        self._outlooks_from = outlooks_from
         self._outlook_hour: int | None = None
 
     def step(self, time: float, readings: Sequence[Reading]) -> list[Forecast]:
@@ -46,7 +50,7 @@ class Replay:
 
     def _issue(self, time: int) -> list[Forecast]:
         issued = self.engine.forecast(time)
-        if time // HOUR != self._outlook_hour or time % HOUR == 0:
+        if time >= self._outlooks_from and (time // HOUR != self._outlook_hour or time % HOUR == 0):
             self._outlook_hour = time // HOUR
             issued += self.engine.outlook(time)
         return issued

@@ -6,6 +6,7 @@ that came before it. Days begin at the whole hour nearest the site's solar midni
 """
 
 import copy
+import functools
 import math
 from typing import Any
 
@@ -31,6 +32,12 @@ def running_total(values: Floats) -> Floats:
     return np.concatenate(([0.0], np.cumsum(values)))
 
 
+@functools.lru_cache(maxsize=8)
+def _whole_minutes(count: int) -> Floats:
+    """The seconds from a span's start to the end of each of its minutes, as one column."""
+    return 60.0 * np.arange(1, count + 1)[:, None]
+
+
 def day_start(site: Site, time: float) -> int:
     offset = round(site.longitude / 15) * HOUR
     return int((time + offset) // DAY) * DAY - offset
@@ -52,6 +59,22 @@ class Series:
         first, last = int(start // MINUTE), math.ceil(end / MINUTE)
         if first < self.changed_from:
             self.changed_from = first
+        if first == last - 1 >= self.head - 1:  # within the newest minute or a new one, as live readings are
+            value, seconds, clear, readings = self.totals[self.head].tolist()
+            if first > self.head:
+                self.totals[self.head + 1 : last] = self.totals[self.head]
+            span, self.head = end - start, last
+            self.totals[last] = (
+                value + span * rates[VALUE],
+                seconds + span * rates[SECONDS],
+                clear + span * rates[CLEAR],
+                readings + span * rates[READINGS],
+            )
+            return
+        if first == self.head and start % MINUTE == end % MINUTE == 0:  # whole minutes, as in a history
+            self.totals[first + 1 : last + 1] = self.totals[first] + _whole_minutes(last - first) * rates
+            self.head = last
+            return
         if last > self.head:
             self.totals[self.head + 1 : last + 1] = self.totals[self.head]
             self.head = last

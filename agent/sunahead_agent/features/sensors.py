@@ -11,37 +11,37 @@ _OF_QUARTERS = trailing_means(16, (4, 12))
 _OF_CHANGES = trailing_means(15, (3, 8))
 _LAST_FIVE = blocks(5, 1)
 _NOW_AND_BEFORE = np.array([[-30, -90, -210], [0, -60, -180]])
-_WEATHER = (("temp_air", 15, 12, 2), ("relative_humidity", 60, 25, 8), ("wind_speed", 3, 3, 1.5))
-"""Each variable's usual level, the spread of that level and the spread of its changes."""
+_WEATHER = ("temp_air", "relative_humidity", "wind_speed", "pressure", "wind_direction")
+_USUAL, _SPREAD = np.array([[15, 60, 3], [12, 25, 3]])
+"""Of the first three variables' levels."""
+_CHANGE = np.array([[2], [8], [1.5], [1]])
+"""The spread of the first four variables' changes."""
+_WEATHER_COLUMNS = [0, 3, 4, 1, 5, 6, 2, 7, 8, 9, 10, 11, 12]
+"""Each level is followed by its changes."""
 
 
 def other_light(window: Window) -> Floats:
     """The best other measure of global light, then the direct beam, then diffuse light."""
     names = [name for name in ("ghi", "poa_global", "power") if name != window.target and window.has(name)]
-    overall = np.zeros((len(window), _SOLAR_COLUMNS))
+    absent = np.zeros((len(window), _SOLAR_COLUMNS))
+    overall = _measured(window, names.pop()) if names else absent
     for name in reversed(names):
         summary = _measured(window, name)
         overall = np.where(summary[:, :1] > 0, summary, overall)
-    has_beam = window.target != "dni" and window.has("dni")
-    beam = _measured(window, "dni") if has_beam else np.zeros_like(overall)
+    beam = _measured(window, "dni") if window.target != "dni" and window.has("dni") else absent
     return np.concatenate((overall, beam, _diffuse(window)), axis=1)
 
 
 def weather(window: Window) -> Floats:
     """Temperature, humidity, wind and pressure, with their changes over one and three hours."""
-    columns = np.zeros((len(window), 13))
-    for number, (name, usual, spread, change) in enumerate(_WEATHER):
-        if window.has(name):
-            means = window.mean(name, _NOW_AND_BEFORE)
-            columns[:, 3 * number] = (means[:, 0] - usual) / spread
-            columns[:, 3 * number + 1 : 3 * number + 3] = (means[:, :1] - means[:, 1:]) / change
-    if window.has("pressure"):
-        means = window.mean("pressure", _NOW_AND_BEFORE)
-        columns[:, 9:11] = means[:, :1] - means[:, 1:]
-    if window.has("wind_direction"):
-        angle = np.radians(window.mean("wind_direction", _NOW_AND_BEFORE[:, :1]))
-        columns[:, 11:] = np.concatenate((np.sin(angle), np.cos(angle)), axis=1)
-    return np.minimum(np.maximum(fill(columns, 0), -4), 4)
+    if not any(map(window.has, _WEATHER)):
+        return np.zeros((len(window), len(_WEATHER_COLUMNS)))
+    means = window.means(_WEATHER, _NOW_AND_BEFORE).swapaxes(0, 1)
+    levels = (means[:, :3, 0] - _USUAL) / _SPREAD
+    changes = (means[:, :4, :1] - means[:, :4, 1:]) / _CHANGE
+    angle = np.radians(means[:, 4, :1])
+    columns = np.concatenate((levels, changes.reshape(-1, 8), np.sin(angle), np.cos(angle)), axis=1)
+    return np.minimum(np.maximum(fill(columns.take(_WEATHER_COLUMNS, axis=1), 0), -4), 4)
 
 
 def _measured(window: Window, variable: str) -> Floats:
@@ -63,8 +63,9 @@ def _diffuse(window: Window) -> Floats:
 
 
 def _summary(index: Floats, last_five: Floats) -> Floats:
-    present = ~(np.isnan(index[:, -1:]) & np.isnan(index[:, -2:-1]))
-    index = fill_forward(index, fill(index[:, -1:], fill(index[:, -2:-1], 0)))
+    newest = fill(index[:, -1:], index[:, -2:-1])
+    present = newest == newest
+    index = fill_forward(index, np.where(present, newest, 0))
     latest = index[:, -1:]
     columns = (
         present,

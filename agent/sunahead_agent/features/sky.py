@@ -34,6 +34,7 @@ _OF_CHANGES = trailing_means(15, (1, 2, 4, 8, 15))
 _OF_FINE_CHANGES = trailing_means(11, (2, 5, 11))
 _OF_QUARTERS = trailing_means(16, (1, 2, 4, 8, 16))
 _OF_AN_HOUR = np.full(4, 0.25)
+_OF_EACH_PART = np.repeat(np.eye(3), (3 * 96 - 1, 3 * 96 - 4, 7 * 4), axis=0)
 
 
 class _Past(NamedTuple):
@@ -145,12 +146,11 @@ def recent_days(window: Window) -> Floats:
     past = _past(window)
     days = past.same_time.reshape(-1, 7, 5)
     known = ~np.isnan(days)
-    days = np.where(known, days, 0)
     usual = usual_index(window)
     hours = past.three_days.reshape(-1, 3, 24, 4) @ _OF_AN_HOUR
     highs = np.fmax.reduce(hours, axis=2)
-    top = fill_forward(np.where(known.any(axis=1), days.max(axis=1), np.nan), 1.0)
-    mean = (days.sum(axis=1) + usual) / (known.sum(axis=1) + 1)
+    top = fill_forward(np.fmax.reduce(days, axis=1), 1.0)
+    mean = (np.where(known, days, 0).sum(axis=1) + usual) / (known.sum(axis=1) + 1)
     columns = (
         top[:, :1],
         top[:, 1:] - top[:, :1],
@@ -170,17 +170,17 @@ def _roughness(past: _Past) -> Floats:
     index = past.three_days
     days = past.same_time.reshape(-1, 7, 5)
     across_the_hour = (days[..., 1:] - days[..., :1]).reshape(-1, 28)
-    columns = []
-    for changes in (index[:, 1:] - index[:, :-1], index[:, 4:] - index[:, :-4], across_the_hour):
-        total = np.fmax(np.abs(changes), 0).sum(axis=1)  # fmax takes NaN to zero
-        columns.append(np.sqrt((total + 0.1) / ((changes == changes).sum(axis=1) + 1)))
-    return np.array([*columns, columns[0] / columns[1]]).T
+    parts = (index[:, 1:] - index[:, :-1], index[:, 4:] - index[:, :-4], across_the_hour)
+    changes = np.abs(np.concatenate(parts, axis=1))
+    totals, counts = np.fmax(changes, 0) @ _OF_EACH_PART, (changes == changes) @ _OF_EACH_PART  # NaN is none
+    roughness = np.sqrt((totals + 0.1) / (counts + 1))
+    return np.concatenate((roughness, roughness[:, :1] / roughness[:, 1:2]), axis=1)
 
 
 def sun_path(window: Window) -> Floats:
     """The sun and the target's reference, in the last quarter hour and the next four."""
     angle = np.radians(window.timeline.sky.sun.hour_angle.take(window.ends))[:, None]
-    clear = window.clear(window.target, _AROUND_NOW) / window.peak(window.target)
+    clear = window.clear_around(15, 4) / window.peak(window.target)
     height = window.sun_height(_AROUND_NOW)
     kind = np.full((len(window), 2), (window.target == "power", window.target == "dni"))
     columns = (

@@ -1,7 +1,7 @@
 """The past as seen from one or many issue times. It cannot be asked for a later reading."""
 
 import functools
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from typing import Any, TypeVar
 
 import numpy as np
@@ -72,7 +72,11 @@ class Window:
 
     def mean(self, variable: str, spans: Ints) -> Floats:
         """In the variable's unit; NaN where nothing was measured."""
-        sums = self.sums(variable, spans)
+        return self.means((variable,), spans)[0]
+
+    def means(self, variables: Sequence[str], spans: Ints) -> Floats:
+        """As `mean`, for several variables at once, along a new first axis."""
+        sums = np.array([self.sums(variable, spans) for variable in variables])
         seconds = sums[..., SECONDS]
         return sums[..., VALUE] / np.where(seconds > 0.5, seconds, np.nan)
 
@@ -106,9 +110,12 @@ class Window:
         return np.where(means > 1e-7 * self.peak(variable), means, 0)  # the dark is exactly zero
 
     @remembered
+    def clear_around(self, width: int, count: int) -> Floats:
+        """The target's reference in the last block of `width` minutes and in each of the next `count`."""
+        return self.clear(self.target, blocks(width, count + 1, width * count))
+
     def clear_ahead(self, width: int, count: int) -> Floats:
-        """The target's reference in each of the next `count` blocks of `width` minutes."""
-        return self.clear(self.target, blocks(width, count, width * count))
+        return self.clear_around(width, count)[:, 1:]
 
     def sun_height(self, spans: Ints) -> Floats:
         """The mean sine of the sun's elevation."""
@@ -117,13 +124,13 @@ class Window:
 
 
 def fill(values: Floats, default: Floats | float) -> Floats:
-    return np.where(np.isnan(values), default, values)
+    return np.where(values == values, values, default)
 
 
 def fill_forward(values: Floats, default: Floats | float) -> Floats:
     """Replace each NaN by the value before it in its row, or by `default` where there is none."""
     missing = np.isnan(values)
-    if not missing.any():
+    if not np.count_nonzero(missing):  # which is quicker than any()
         return values
     last_known = np.maximum.accumulate(np.where(missing, 0, np.arange(values.shape[1])), axis=1)
     return fill(values[np.arange(len(values))[:, None], last_known], default)
