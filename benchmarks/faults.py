@@ -22,6 +22,7 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
+from benchmarks.rig import bytes_written, mosquitto_command, write_site
 from sunahead_agent.engine.engine import Engine
 from sunahead_agent.engine.reading import Reading
 from sunahead_agent.engine.replay import Replay
@@ -52,7 +53,7 @@ _PATIENCE = 120
 class Trial:
     """A broker, an agent and a subscriber, each of which can be ended and begun again."""
 
-    def __init__(self, site: Site, folder: Path, mosquitto: str, clock: str = "messages") -> None:
+    def __init__(self, site: Site, folder: Path) -> None:
         self.site, self.folder = site, folder
         self.hours: dict[float, float] = {}
         """The hour's mean, by issue time."""
@@ -62,18 +63,13 @@ class Trial:
         self.unreadable = self.errors = self.written = 0
         self.peak_mb = 0.0
         self.port = free_port()
-        self._mosquitto = mosquitto
+        self._mosquitto = mosquitto_command(folder, self.port)
         self._online = False
         self._broker_parts, self._agent_parts = contextlib.ExitStack(), contextlib.ExitStack()
-        values = [f"{key} = {json.dumps(value)}" for key, value in vars(site).items() if value is not None]
-        tables = ["[mqtt]", f"port = {self.port}", "[agent]", f'clock = "{clock}"']
-        (folder / "site.toml").write_text("\n".join(["[site]", *values, *tables]))
-        lines = [f"listener {self.port} 127.0.0.1", "allow_anonymous true", "log_type error"]
-        (folder / "mosquitto.conf").write_text("\n".join([*lines, "set_tcp_nodelay true", ""]))
+        write_site(folder, site, "[mqtt]", f"port = {self.port}", "[agent]", 'clock = "messages"')
 
     def start_broker(self) -> None:
-        command = [self._mosquitto, "-c", str(self.folder / "mosquitto.conf")]
-        self._broker = self._broker_parts.enter_context(running(command, self.port))
+        self._broker = self._broker_parts.enter_context(running(self._mosquitto, self.port))
         topics = [self.site.topic(name) for name in ("status", "health", f"forecast/{self.site.targets[0]}")]
         self.client = self._broker_parts.enter_context(Broker(MqttSettings(port=self.port), topics))
         self.client.wait_until_connected(_PATIENCE)
@@ -142,18 +138,6 @@ class Trial:
         self.written += bytes_written(self.agent.pid)
         self.errors += self.health.get("errors", 0)
         self.unreadable += bool(self.health.get("store", {}).get("set_aside"))
-
-
-def find_mosquitto() -> str:
-    if found := shutil.which("mosquitto") or shutil.which("mosquitto", path="/usr/sbin"):
-        return found
-    raise SystemExit("This benchmark needs Mosquitto. On Debian or Ubuntu: apt install mosquitto")
-
-
-def bytes_written(process: int) -> int:
-    """To files. Sockets are served by calls that this count leaves out."""
-    counts = dict(line.split(": ") for line in Path(f"/proc/{process}/io").read_text().splitlines())
-    return int(counts["wchar"])
 
 
 def junk(site: Site, row: Row, chance: random.Random) -> Message:
@@ -232,7 +216,6 @@ def main() -> int:
     parser.add_argument("--restarts", type=int, default=20)
     parser.add_argument("--junk", type=float, default=0.05)
     options = parser.parse_args()
-    mosquitto = find_mosquitto()
     settings = load_settings(options.data / options.folder / "site.toml")
     site = replace(settings.site, targets=settings.site.targets[:1])
     table = read_history([options.data / options.folder / "history.csv.gz"], settings)
@@ -240,7 +223,7 @@ def main() -> int:
     year = list(rows(table))
 
     with tempfile.TemporaryDirectory() as folder:
-        trial = Trial(site, Path(folder), mosquitto)
+        trial = Trial(site, Path(folder))
         try:
             sent_junk = disturb(trial, year, options.kills, options.restarts, options.junk)
         finally:

@@ -8,21 +8,19 @@ The sites take their places and histories from the folders in DATA, in turn.
 
 import argparse
 import contextlib
-import io
 import itertools
 import json
 import os
-import shutil
-import subprocess
 import sys
 import tempfile
 import time
+from dataclasses import replace
 from pathlib import Path
 
 import pandas as pd
 
+from benchmarks.rig import mosquitto_command, sunahead, write_site
 from sunahead_agent.settings.file import load_settings
-from sunahead_trainer.cli import main as sunahead
 from sunahead_trainer.embedded_broker import free_port, running
 from sunahead_trainer.history.read import read_history
 from sunahead_trainer.history.tidy import write_tidy
@@ -37,10 +35,8 @@ def lay_out(fleet: Path, data: Path, sites: int, days: int, port: int = 1883) ->
     for number, source in zip(range(sites), itertools.cycle(sources)):
         settings, folder = load_settings(source / "site.toml"), fleet / f"site-{number:02}"
         folder.mkdir(parents=True)
-        site = vars(settings.site) | {"id": folder.name}
-        lines = [f"{key} = {json.dumps(value)}" for key, value in site.items() if value is not None]
-        rest = ["[mqtt]", f"port = {port}", "[updates]", 'public_keys = ["../fleet.pub"]']
-        (folder / "site.toml").write_text("\n".join(["[site]", *lines, *rest, ""]))
+        rest = "[mqtt]", f"port = {port}", "[updates]", 'public_keys = ["../fleet.pub"]'
+        write_site(folder, replace(settings.site, id=folder.name), *rest)
         table = read_history([source / "history.csv.gz"], settings)
         first = table.index[0] + pd.Timedelta(days=30)
         write_tidy(table[first : first + pd.Timedelta(days=days)], folder / "history.csv")
@@ -51,31 +47,22 @@ def lay_out(fleet: Path, data: Path, sites: int, days: int, port: int = 1883) ->
 def timed(*arguments: object) -> tuple[float, str]:
     """Runs `sunahead` as its own process. Returns the seconds, and its last line."""
     begun = time.monotonic()
-    command = [sys.executable, "-m", "sunahead_trainer", *map(str, arguments)]
-    done = subprocess.run(command, capture_output=True, text=True, check=False)
-    if done.returncode:
-        raise SystemExit(done.stdout + done.stderr)
-    return time.monotonic() - begun, done.stdout.splitlines()[-1]
+    said = sunahead(*arguments)
+    return time.monotonic() - begun, said.splitlines()[-1]
 
 
 def statuses(fleet: Path) -> list[dict[str, object]]:
-    with contextlib.redirect_stdout(io.StringIO()) as out:
-        sunahead(["fleet", "status", str(fleet), "--json"])
-    return json.loads(out.getvalue())
+    return json.loads(sunahead("fleet", "status", fleet, "--json"))
 
 
 def push(fleet: Path, options: argparse.Namespace) -> None:
-    mosquitto = shutil.which("mosquitto", path=f"{os.environ['PATH']}{os.pathsep}/usr/sbin")
-    if not mosquitto:
-        raise SystemExit("This needs Mosquitto.")
     port = free_port()
     site_files = lay_out(fleet, options.data, options.sites, 10, port)
     timed("keygen", "--out", fleet / "fleet")
     timed("fleet", "train", fleet, "--effort", "quick")
-    (fleet / "mosquitto.conf").write_text(f"listener {port} 127.0.0.1\nallow_anonymous true\n")
     with contextlib.ExitStack() as stack:
         log = stack.enter_context((fleet / "log").open("wb"))
-        stack.enter_context(running([mosquitto, "-c", str(fleet / "mosquitto.conf")], port, log))
+        stack.enter_context(running(mosquitto_command(fleet, port), port, log))
         agents = [
             stack.enter_context(
                 running([sys.executable, "-m", "sunahead_agent", "run", "--site", str(path)], log=log)

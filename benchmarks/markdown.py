@@ -3,6 +3,10 @@
 from collections.abc import Mapping, Sequence
 
 
-def print_table(title: str, rows: Sequence[Mapping[str, str]]) -> None:
+def table(rows: Sequence[Mapping[str, str]]) -> str:
     lines = [list(rows[0]), ["---"] * len(rows[0]), *(row.values() for row in rows)]
-    print(f"\n{title}\n", *(f"| {' | '.join(line)} |" for line in lines), sep="\n", flush=True)
+    return "\n".join(f"| {' | '.join(line)} |" for line in lines)
+
+
+def print_table(title: str, rows: Sequence[Mapping[str, str]]) -> None:
+    print(f"\n{title}\n\n{table(rows)}", flush=True)

@@ -1,83 +1,51 @@
-"""Floods a real agent on the system clock across a minute's edge, then leaves it idle.
+"""Floods a real agent on the system clock across a minute's edge."""
 
-python -m benchmarks.burst [--rate 5000] [--seconds 10] [--qos 0]
-
-It needs Mosquitto, and Linux for the agent's processor time.
-"""
-
-import argparse
 import json
-import os
-import sys
-import tempfile
 import threading
 import time
-from pathlib import Path
+from collections.abc import Iterator
 
 from paho.mqtt.client import Client
 from paho.mqtt.enums import CallbackAPIVersion
 
-from benchmarks.faults import Trial, find_mosquitto
-from sunahead_agent.settings.site import Site
-from sunahead_agent.times import MINUTE
+from benchmarks.footprint.stage import Row, Stage
+from benchmarks.rig import memory_of
+from sunahead_agent.times import MINUTE, format_time
+from sunahead_trainer.embedded_broker import HOST
+
+_RATE, _SECONDS = 5000, 10
 
 
-def flood(port: int, topic: str, options: argparse.Namespace) -> None:
+def burst(stage: Stage) -> Iterator[Row]:
+    with stage.agent(stage.site_file("burst", "system")) as agent:
+        edge = (time.time() + 2 + _SECONDS / 2) // MINUTE * MINUTE + MINUTE
+        time.sleep(edge - _SECONDS / 2 - time.time())
+        before = memory_of(agent.process)
+        sender = threading.Thread(target=_flood, args=(stage.port, stage.site.topic("sensors")))
+        sender.start()
+        while json.loads(agent.line.wait_for("forecast/power"))["issued"] != format_time(edge):
+            pass
+        delay = time.time() - edge
+        sender.join()
+        time.sleep(5)
+        rejected, after = agent.line.retained("health")["rejected"], memory_of(agent.process)
+    read, dropped = (rejected.get(cause, 0) for cause in ("impossible", "rate"))
+    counts = f"{read:,} read, {dropped:,} counted as dropped, {_RATE * _SECONDS - read - dropped:,} neither"
+    yield f"A burst of {_RATE:,} readings a second for {_SECONDS} s", counts, ""
+    yield "The forecast that fell due in it", f"{delay:.2f} s after the minute", ""
+    yield "Growth of private memory in it", f"{after.private - before.private:+.1f} MB", ""
+
+
+def _flood(port: int, topic: str) -> None:
     """Each message holds a reading and an impossible one, whose count tells how many were read."""
     client = Client(CallbackAPIVersion.VERSION2)
-    client.max_inflight_messages_set(0)
-    client.connect("127.0.0.1", port)
+    client.connect(HOST, port)
     client.loop_start()
     begun = time.monotonic()
-    for number in range(options.rate * options.seconds):
+    for number in range(_RATE * _SECONDS):
         if number % 100 == 0:
-            time.sleep(max(begun + number / options.rate - time.monotonic(), 0))
-        receipt = client.publish(topic, json.dumps({"power": number % 999, "pressure": 0}), options.qos)
+            time.sleep(max(begun + number / _RATE - time.monotonic(), 0))
+        receipt = client.publish(topic, json.dumps({"power": number % 999, "pressure": 0}))
     receipt.wait_for_publish(MINUTE)
-    print(f"sent: {options.rate * options.seconds} in {time.monotonic() - begun:.1f} s")
     client.disconnect()
     client.loop_stop()
-
-
-def processor_seconds(process: int) -> float:
-    return sum(map(int, Path(f"/proc/{process}/stat").read_text().split()[13:15])) / os.sysconf("SC_CLK_TCK")
-
-
-def main() -> int:
-    parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawTextHelpFormatter)
-    parser.add_argument("--rate", type=int, default=5000)
-    parser.add_argument("--seconds", type=int, default=10)
-    parser.add_argument("--qos", type=int, default=0)
-    options = parser.parse_args()
-    site = Site("burst", 0, 180 - time.time() % 86400 / 240)  # where it is noon
-    with tempfile.TemporaryDirectory() as folder:
-        trial = Trial(site, Path(folder), find_mosquitto(), clock="system")
-        try:
-            trial.start_broker()
-            trial.start_agent()
-            trial.wait_for(lambda: bool(trial.health))
-            edge = (time.time() + 5 + options.seconds / 2) // MINUTE * MINUTE + MINUTE
-            idle_from, used = time.time(), processor_seconds(trial.agent.pid)
-            trial.wait_for(lambda: time.time() >= edge - options.seconds / 2)
-            idle = (processor_seconds(trial.agent.pid) - used) / (time.time() - idle_from)
-            before = trial.health["memory_mb"]
-            sender = threading.Thread(target=flood, args=(trial.port, site.topic("sensors"), options))
-            sender.start()
-            trial.catch_up(edge)
-            delay = time.time() - edge
-            sender.join()
-            quiet = time.time() + 5
-            trial.wait_for(lambda: time.time() >= quiet)
-        finally:
-            trial.stop()
-    read, dropped = (trial.health["rejected"].get(cause, 0) for cause in ("impossible", "rate"))
-    missing = options.rate * options.seconds - read - dropped
-    print(f"read, counted as dropped, unaccounted for: {read}, {dropped}, {missing}")
-    print(f"the forecast came after, s: {delay:.2f}")
-    print(f"memory before and at most, MB: {before}, {trial.peak_mb}")
-    print(f"share of a core while idle: {idle:.2%}")
-    return int(bool(missing))
-
-
-if __name__ == "__main__":
-    sys.exit(main())

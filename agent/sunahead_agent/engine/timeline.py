@@ -153,7 +153,8 @@ class Timeline:
     def fork(self) -> "Timeline":
         """A copy whose in-plane references can be changed alone. All else is shared."""
         twin = copy.copy(self)
-        twin.series, twin.clear, twin.peak = map(_own_in_plane, (self.series, self.clear, self.peak))
+        twin.series = _own_in_plane(self.series)
+        twin.clear, twin.peak = _own_in_plane(self.clear), _own_in_plane(self.peak)
         return twin
 
     def rescale_clear(self, variable: str, factor: float) -> None:

@@ -15,7 +15,8 @@ from sunahead_agent.messages import Message, json_message
 from sunahead_agent.sensors.intake import Intake
 from sunahead_agent.service.clocks import Clock, MessageClock, SystemClock
 from sunahead_agent.service.health import HINTS, health
-from sunahead_agent.service.memory import give_back
+from sunahead_agent.service.limits import Allowance
+from sunahead_agent.service.memory import give_back, release_library_code
 from sunahead_agent.settings.file import Settings
 from sunahead_agent.store.store import Store
 from sunahead_agent.times import HOUR, MINUTE
@@ -63,6 +64,9 @@ class Agent:
         self._take_failed = False
         self._reported: Counter[str] = Counter()
         self._hinted: dict[str, float] = {}
+        self._releases = Allowance(1 / 10, 4, steady)
+        self._spent_code = True
+        """Whether code has run that is seldom needed, as at the start."""
         give_back()
 
     @property
@@ -87,11 +91,7 @@ class Agent:
     def on_message(self, message: Message) -> None:
         if self.is_control(message.topic):
             with self._surviving("A command"):
-                before = self.engine.model, self._control.health()
-                self._send(self._control.on_message(message, self.engine))
-                give_back()
-                if self.engine.model is not before[0] or self._control.health() != before[1]:
-                    self._report()
+                self._on_control(message)
             return
         with self._surviving("Reading a message"):
             if weather := self._intake.weather(message):
@@ -109,6 +109,9 @@ class Agent:
             self._announce(self._clock.tick())
         if (uptime := self._steady()) - self._second >= 1:
             self._second = uptime
+            if self._spent_code:
+                self._spent_code = False
+                self._release_code()
             with self._surviving("A keepalive"):
                 self._send(self._intake.keepalives(uptime - self._started, False))
             if self._rejected() != self._reported:
@@ -122,6 +125,20 @@ class Agent:
 
     def status(self, word: str) -> Message:
         return Message(self._site.topic("status"), word.encode(), retained=True)
+
+    def _on_control(self, message: Message) -> None:
+        if message.topic == self.control_topics[0]:
+            self._release_code()  # room for the code that checks a signature and loads a graph
+        before = self.engine.model, self._control.health()
+        self._send(self._control.on_message(message, self.engine))
+        give_back()
+        self._spent_code = True
+        if self.engine.model is not before[0] or self._control.health() != before[1]:
+            self._report()
+
+    def _release_code(self) -> None:
+        if self._releases.spend():  # it takes milliseconds, and anyone can send a command
+            release_library_code()
 
     def _announce(self, forecasts: Sequence[Forecast]) -> None:
         if not forecasts:

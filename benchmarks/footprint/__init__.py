@@ -1,0 +1,1 @@
+"""The agent's memory and speed, beside a baseline's."""

@@ -1,0 +1,43 @@
+"""python -m benchmarks.footprint DATA [--only NAME ...]
+
+It needs Linux and Mosquitto, and an otherwise idle machine.
+"""
+
+import argparse
+import tempfile
+from pathlib import Path
+
+from benchmarks.cases import read_cases
+from benchmarks.footprint import burst, costs, delays
+from benchmarks.footprint.stage import staged
+
+MEASURES = {
+    measure.__name__: measure
+    for measure in (
+        costs.memory,
+        delays.latency,
+        delays.start,
+        costs.sensors,
+        burst.burst,
+        costs.backtest,
+        costs.training,
+    )
+}
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawTextHelpFormatter)
+    parser.add_argument("data", type=Path)
+    parser.add_argument("--case", default="hebei", help="one of power, at 15 minutes")
+    parser.add_argument("--only", nargs="+", choices=MEASURES, default=list(MEASURES))
+    options = parser.parse_args()
+    case = read_cases(options.data)[options.case]
+    with tempfile.TemporaryDirectory() as folder, staged(case, Path(folder)) as stage:
+        print("| Measure | Agent | Baseline |\n|---|---|---|")
+        for name in options.only:
+            for row in MEASURES[name](stage):
+                print(f"| {' | '.join(row)} |", flush=True)
+
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,137 @@
+"""How soon a forecast comes: after a reading, and after the start."""
+
+import json
+import shutil
+import statistics
+import time
+from collections.abc import Callable, Iterator, Mapping
+
+import joblib
+import pandas as pd
+
+from benchmarks.footprint.baseline.forecaster import Forecaster
+from benchmarks.footprint.stage import Row, Stage
+from sunahead_agent.engine.engine import Engine
+from sunahead_agent.messages import Message
+from sunahead_agent.model.folder import load_model
+from sunahead_agent.service.agent import Agent
+from sunahead_agent.settings.file import load_settings
+from sunahead_agent.store.store import Store
+from sunahead_agent.times import DAY
+from sunahead_trainer.history.table import rows
+from sunahead_trainer.progress import progress
+
+Delay = Callable[[bytes], float]
+"""Gives a reading, and returns the seconds until its forecast."""
+_ONE_DAY = pd.Timedelta(days=1)
+_TURN = 30
+_STARTS = 7
+
+
+def latency(stage: Stage) -> Iterator[Row]:
+    past, timed = _fill_stores(stage)
+    week = stage.payloads(past[past.index[-1] - 8 * _ONE_DAY :])
+    shutil.copytree(stage.folder / "day", stage.folder / "served")
+    delays = {
+        "day": _agent(stage, "day"),
+        "years": _agent(stage, "years"),
+        "baseline": _baseline(stage, week),
+    }
+    medians = _medians(delays, timed)
+    yield _timing(
+        "From a reading to its forecast, with a day of history", medians["day"], medians["baseline"]
+    )
+    yield _timing("The same, with two years", medians["years"], medians["baseline"])
+
+    with stage.agent(stage.site_file("served")) as agent:
+        ours = _medians({"agent": lambda payload: agent.line.ask(payload)[0]}, timed)["agent"]
+    with stage.baseline() as baseline:
+        for payload in week:
+            baseline.line.ask(payload)
+        theirs = _medians({"baseline": lambda payload: baseline.line.ask(payload)[0]}, timed)["baseline"]
+    yield _timing("The same, from another process through the broker and back", ours, theirs)
+
+
+def start(stage: Stage) -> Iterator[Row]:
+    _, later = _fill_stores(stage)
+    times: dict[str, list[float]] = {"new": [], "years": [], "baseline": []}
+    for number, payload in enumerate(later[:_STARTS]):
+        for name, seconds in times.items():
+            state = f"new-{number}" if name == "new" else name
+            with stage.baseline() if name == "baseline" else stage.agent(stage.site_file(state)) as serving:
+                serving.line.ask(payload)
+                seconds.append(time.perf_counter() - serving.begun)
+    new, restart, theirs = map(statistics.median, times.values())
+    yield _timing("From the start to the first forecast", new, theirs)
+    yield _timing("The same, with two years in the store", restart, theirs)
+
+
+def _fill_stores(stage: Stage) -> tuple[pd.DataFrame, list[bytes]]:
+    """Lay out the states `day` and `years` as an agent would have left them one morning.
+
+    Returns the two years, and readings for each minute of the next eight hours.
+    """
+    history = stage.years(3)
+    morning = (history.index[0] + 731 * _ONE_DAY).ceil("D") + pd.Timedelta(
+        hours=8 - round(stage.site.longitude / 15)
+    )
+    for state, past in (("day", history[morning - _ONE_DAY : morning]), ("years", history[:morning])):
+        made = stage.folder / f"{state}-as-left"
+        if not made.exists():
+            engine = Engine(stage.site, load_model(stage.model, stage.site))
+            store = Store(made / f"{stage.site.id}.sqlite", 731, engine)
+            for stamp, readings in progress(rows(past), "Filling the store", len(past)):
+                engine.take(readings)
+                if stamp % DAY == 0:
+                    store.save(stamp)
+            store.save(morning.timestamp())
+            store.close()
+        shutil.rmtree(stage.folder / state, ignore_errors=True)
+        shutil.copytree(made, stage.folder / state)
+    minutes = history[morning : morning + _ONE_DAY / 3].resample("min").interpolate().round(2)
+    return history[:morning], stage.payloads(minutes[1:])
+
+
+def _agent(stage: Stage, state: str) -> Delay:
+    """The whole agent less its connection, up to the moment at which it hands the forecast over."""
+    sent: dict[str, float] = {}
+    settings = load_settings(stage.site_file(state))
+    agent = Agent(settings, stage.model, lambda message: sent.update({message.topic: time.perf_counter()}))
+
+    def delay(payload: bytes) -> float:
+        message, begun = Message(stage.site.topic("sensors"), payload), time.perf_counter()
+        agent.on_message(message)
+        return sent.pop(stage.site.topic("forecast/power")) - begun
+
+    return delay
+
+
+def _baseline(stage: Stage, past: list[bytes]) -> Delay:
+    forecaster = Forecaster(joblib.load(stage.folder / "baseline.joblib"))
+
+    def delay(payload: bytes) -> float:
+        begun = time.perf_counter()
+        json.dumps(forecaster.step(json.loads(payload)))
+        return time.perf_counter() - begun
+
+    for payload in past:
+        delay(payload)
+    return delay
+
+
+def _medians(delays: Mapping[str, Delay], payloads: list[bytes]) -> dict[str, float]:
+    """They take turns, so that a change in the machine's speed meets them all."""
+    found: dict[str, list[float]] = {name: [] for name in delays}
+    for first in range(0, len(payloads), _TURN):
+        for name, delay in delays.items():
+            found[name] += map(delay, payloads[first : first + _TURN])
+    return {name: statistics.median(seconds) for name, seconds in found.items()}
+
+
+def _timing(label: str, ours: float, theirs: float) -> Row:
+    unit, factor = ("s", 1) if theirs > 0.2 else ("ms", 1000)
+    return (
+        label,
+        f"{ours * factor:.2f} {unit}",
+        f"{theirs * factor:.2f} {unit}, {theirs / ours:.1f} times as long",
+    )
