@@ -37,6 +37,19 @@ def test_it_steps_down_to_persistence_and_climatology_and_recovers(tmp_path):
     ]
 
 
+def test_a_silent_sensors_last_sky_fades_into_the_usual_one(tmp_path):
+    site, clear = replace(BARN, targets=("ghi",)), history(days=8, cloudy=False)[["ghi"]]
+    table = clear[:"2024-05-08 06:00"].copy()
+    table.loc["2024-05-08 05:00":] *= 0.2
+    field = Field(tmp_path, "system", site, now="2024-05-01T00:00:00Z")
+    field.live(table)
+    shares = []
+    for _ in range(4):
+        field.wait(7200)
+        shares.append(field.forecast["hour"]["mean"] / clear.ghi[field.forecast["issued"] :][1:5].mean())
+    assert shares == pytest.approx([0.53, 0.64, 0.72, 0.79], abs=0.03)
+
+
 def test_silence_from_dusk_to_dawn_is_healthy(tmp_path):
     table = history(days=4, step=30, cloudy=False)[["power"]]
     field = Field(tmp_path, "system", now="2024-05-01T00:00:00Z")

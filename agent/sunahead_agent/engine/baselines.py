@@ -1,14 +1,19 @@
 """The forecasts that stand in when the model cannot be used, as clear-sky indices."""
 
+import math
+
 import numpy as np
 
 from sunahead_agent.arrays import Floats
 from sunahead_agent.engine.forecast import slot_figures
-from sunahead_agent.features.sky import TYPICAL_INDEX, latest_index, usual_index
+from sunahead_agent.features.sky import STAND_INS, TYPICAL_INDEX, latest_index, usual_index
 from sunahead_agent.features.window import Window
 from sunahead_agent.settings.site import Site
 from sunahead_agent.sky.reference import FULL_SUN, reference
-from sunahead_agent.times import MINUTE
+from sunahead_agent.times import DAY, HOUR, MINUTE
+
+_FRESH_WEIGHT, _FADING = 0.77, 7.5 * HOUR
+"""What the last index says of an hour that comes so much later: a fit to four stations' GHI in 2023."""
 
 
 def persistence(window: Window, slots: int, rows: int) -> tuple[Floats, Floats]:
@@ -21,6 +26,17 @@ def climatology(window: Window, slots: int, rows: int) -> tuple[Floats, Floats]:
     """The past week's index, with a band from overcast to clear."""
     index = usual_index(window).item()
     return np.full(slots, index), np.tile([0.3 * index, index, max(index, 1.0)], (rows, 1))
+
+
+def fading(window: Window, time: int, slots: int, rows: int) -> tuple[Floats, Floats]:
+    """For sensors that have fallen silent: persistence of their last index, fading into climatology."""
+    observer, usual = window.observer, climatology(window, slots, rows)
+    heard = min(max(observer.sensors[name].latest_time for name in (window.target, *STAND_INS)), time)
+    if heard < observer.today - DAY:
+        return usual
+    then = Window(observer, window.target, np.array([observer.timeline.position(heard)]))
+    held, weight = persistence(then, slots, rows), _FRESH_WEIGHT * math.exp((heard - time) / _FADING)
+    return usual[0] + weight * (held[0] - usual[0]), usual[1] + weight * (held[1] - usual[1])
 
 
 def typical_sky(site: Site, variable: str, peak: float, start: int, slot: int, count: int) -> Floats:

@@ -174,9 +174,11 @@ class Engine:
     def _stand_in(
         self, window: Window, time: int, slots: int, rows: int, flags: list[str]
     ) -> tuple[Floats, Floats]:
-        recent = self.observer.silence(window.target, time) <= CLIMATOLOGY_AFTER
-        flags.append("persistence" if recent else "climatology")
-        return (baselines.persistence if recent else baselines.climatology)(window, slots, rows)
+        silence = self.observer.silence(window.target, time)
+        flags.append("persistence" if silence <= CLIMATOLOGY_AFTER else "climatology")
+        if silence <= PERSISTENCE_AFTER:  # the readings are there, and it is the model that cannot be used
+            return baselines.persistence(window, slots, rows)
+        return baselines.fading(window, time, slots, rows)
 
     def _calibrate(self, window: Window, time: int, figures: Floats, on_grid: bool) -> None:
         scorecard = self.scorecards[window.target]
