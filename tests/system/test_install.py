@@ -3,6 +3,7 @@
 import importlib.metadata
 import os
 import re
+import shlex
 import subprocess
 import sys
 from pathlib import Path
@@ -91,6 +92,21 @@ def test_it_trains_and_forecasts_with_an_agent_that_imports_nothing_heavy(
     imported = set(re.findall(r"^import time:.*\| +(\w+)", (tmp_path / "log").read_text(), re.MULTILINE))
     assert {"numpy", "onnxruntime", "paho"} <= imported
     assert not imported & {"pandas", "scipy", "sklearn", "pvlib", "sunahead_trainer"}
+
+
+def test_without_the_trainers_libraries_it_prints_the_command_that_adds_them(commands):
+    # With -S, Python sees the wheel and none of this environment's packages.
+    done = subprocess.run(
+        [sys.executable, "-S", commands / "sunahead", "init"], capture_output=True, text=True
+    )
+    assert done.returncode == 2
+    assert shlex.split(done.stderr.splitlines()[-1]) == [
+        sys.executable,
+        "-m",
+        "pip",
+        "install",
+        "sunahead[trainer]",
+    ]
 
 
 def test_the_installer_refuses_a_32_bit_system(tmp_path):

@@ -5,6 +5,7 @@ import importlib
 import importlib.util
 import logging
 import os
+import shlex
 import sys
 from collections.abc import Sequence
 
@@ -33,10 +34,7 @@ def main(arguments: Sequence[str] | None = None) -> int:
     arguments = sys.argv[1:] if arguments is None else arguments
     if not all(importlib.util.find_spec(name) for name in _TRAINER_NEEDS):
         print(
-            "sunahead: only the agent is installed. To add the trainer, run in Sunahead's source folder:\n"
-            '    pip install ".[trainer]"\n'
-            'or, for a wheel or a git URL: pip install "sunahead[trainer] @ URL"',
-            file=sys.stderr,
+            f"sunahead: only the agent is installed. To add the trainer:\n    {_install()}", file=sys.stderr
         )
         return 2
     parser = argparse.ArgumentParser(
@@ -53,3 +51,13 @@ def main(arguments: Sequence[str] | None = None) -> int:
     logging.basicConfig(level=logging.WARNING, format="%(message)s")
     logging.getLogger("sunahead_trainer").setLevel(logging.INFO)
     return exit_status(parser.prog, lambda: options.run(options))
+
+
+def _install() -> str:
+    """pip takes the bare name for the copy that is installed. With none, it would ask a package index."""
+    from importlib import metadata
+
+    installed = any(True for _ in metadata.distributions(name="sunahead"))
+    return shlex.join(
+        [sys.executable, "-m", "pip", "install", f"{'sunahead' if installed else '.'}[trainer]"]
+    )
