@@ -16,7 +16,6 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 import joblib
-import pandas as pd
 
 from benchmarks.cases import Case, read_cases
 from benchmarks.markdown import table
@@ -41,18 +40,17 @@ class Result(NamedTuple):
         return self.starter["hour"]["product"] / self.starter["hour"]["cliper"]
 
 
-def measure(case: Case, options: argparse.Namespace) -> Result:
+def measure(case: Case, scorer: Path) -> Result:
     history, split = case.table(), case.split.isoformat()
-    first = case.split - pd.Timedelta(days=options.days) if options.days else None
     with tempfile.TemporaryDirectory() as temporary:
         tidy, model, forecasts = (Path(temporary, name) for name in ("tidy.csv", "model", "forecasts.csv"))
-        write_tidy(history[first:], tidy)
+        write_tidy(history, tidy)
         given = tidy, "--site", write_site(Path(temporary), case.settings().site)
         sunahead("train", *given, "--out", model, "--until", split)
         scores = []
-        for choice in (["--model", model], ["--model", options.starter] if options.starter else []):
+        for choice in (["--model", model], []):
             sunahead("backtest", *given, *choice, "--from", split, "--forecasts", forecasts)
-            scores.append(case.score(options.scorer, forecasts))
+            scores.append(case.score(scorer, forecasts))
     result = Result(list(history.columns), *scores)
     print(json.dumps({"case": case.name, **result._asdict()}), file=sys.stderr, flush=True)
     return result
@@ -111,15 +109,13 @@ def main() -> None:
     parser.add_argument("data", type=Path)
     parser.add_argument("scorer", type=Path)
     parser.add_argument("--cases", nargs="+", help="default: all")
-    parser.add_argument("--days", type=int, help="of history before the split; default: all")
-    parser.add_argument("--starter", type=Path, help="another model for the starter's column")
     parser.add_argument("--page", type=Path)
     parser.add_argument("--jobs", type=int, default=joblib.cpu_count())
     options = parser.parse_args()
     cases = read_cases(options.data)
     names = options.cases or list(cases)
     with ThreadPoolExecutor(options.jobs) as pool:
-        found = pool.map(lambda name: measure(cases[name], options), names)
+        found = pool.map(lambda name: measure(cases[name], options.scorer), names)
         results = dict(zip(names, progress(found, "Cases", len(names)), strict=True))
     tables = f"{table(summary(results))}\n\n{table([row(*each) for each in results.items()])}"
     print(tables)

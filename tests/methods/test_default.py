@@ -22,6 +22,7 @@ from sunahead_trainer.methods.default.ensemble import from_graph
 from sunahead_trainer.methods.default.lessons import Lessons
 from sunahead_trainer.methods.default.network import descend, outputs_of, random_weights
 from sunahead_trainer.scores import rmse, skill
+from sunahead_trainer.starter.__main__ import main as make_starter
 from sunahead_trainer.starter.corpus import read_corpus
 from sunahead_trainer.training import train
 from tests import rig
@@ -123,6 +124,22 @@ def test_the_corpus_ends_each_history_at_its_earliest_split(tmp_path):
     (tmp_path / "cases.toml").write_text("".join(cases))
     ends = {name: each.table.index[-1] for name, each in read_corpus(tmp_path).items()}
     assert ends == {"judged": pd.Timestamp("2024-05-03T00:00Z"), "free": table.index[-1]}
+
+
+def test_a_starter_is_made_from_a_folder_of_histories(tmp_path, monkeypatch, capsys):
+    data, out = tmp_path / "data", tmp_path / "starter"
+    (data / "barn").mkdir(parents=True)
+    monkeypatch.setattr("sys.argv", ["starter", str(data), "--out", str(out), "--steps", "48"])
+    for lack in ("has no cases.toml", "has power"):
+        with pytest.raises(SystemExit):
+            make_starter()
+        assert lack in capsys.readouterr().err
+        (data / "cases.toml").touch()
+    rig.write_site(data / "barn")
+    rig.write_tidy(data / "barn" / "history.csv.gz", history(days=7, step=30)[["power", "ghi", "dni"]])
+    make_starter()
+    manifest = load_model(out, replace(SOUTH, targets=("power", "ghi", "dni"))).manifest
+    assert manifest["training"]["spans"]["barn"]["end"] == "2024-05-08T00:00:00Z"
 
 
 @pytest.mark.skipif("SUNAHEAD_DATA" not in os.environ, reason="SUNAHEAD_DATA does not name the histories")

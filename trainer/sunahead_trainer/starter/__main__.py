@@ -25,7 +25,12 @@ def main() -> None:
     parser.add_argument("--steps", type=int, default=16_000, help="for each network")
     options = parser.parse_args()
 
+    if not (options.data / "cases.toml").is_file():
+        parser.error(f"{options.data} has no cases.toml to say what is kept back. Add one, if only empty.")
     corpus = read_corpus(options.data)
+    for variable in TARGETS:
+        if not any(variable in history.table for history in corpus.values()):
+            parser.error(f"no history in {options.data} has {variable}, which the export checks. Add one.")
     hour_lessons, outlook_lessons = corpus_lessons(corpus)
     hour = pretrain(hour_lessons, (128, 64), members=6, steps=options.steps, penalty=0.005)
     outlook = pretrain(outlook_lessons, (24,), members=1, steps=options.steps // 3, penalty=0.02)
