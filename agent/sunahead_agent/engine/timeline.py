@@ -125,7 +125,7 @@ class Timeline:
         for series in self.series.values():
             series.drop_oldest(days * DAY_MINUTES)
         for variable in IN_PLANE:
-            self.clear[variable] = running_total(_shifted(np.diff(self.clear[variable]), days * DAY_MINUTES))
+            self.clear[variable] = running_total(_shifted(self.clear_curve(variable), days * DAY_MINUTES))
             self.peak[variable] = _shifted(self.peak[variable], days, FULL_SUN)
         for curve in _curves(self.sky):
             curve[:] = _shifted(curve, days * DAY_MINUTES)
