@@ -1,7 +1,11 @@
 """Runs the agent's engine over a history."""
 
+import heapq
+import itertools
+from collections.abc import Iterator
 from dataclasses import dataclass
 from datetime import datetime
+from operator import itemgetter
 from pathlib import Path
 
 import numpy as np
@@ -9,13 +13,15 @@ import pandas as pd
 
 from sunahead_agent.arrays import Floats, Ints
 from sunahead_agent.consumers.native import DECIMALS
-from sunahead_agent.engine.engine import Engine
 from sunahead_agent.engine.forecast import FIGURES, Forecast
+from sunahead_agent.engine.observer import Observer
 from sunahead_agent.engine.replay import Replay
 from sunahead_agent.errors import InputError
 from sunahead_agent.model.model import Model
 from sunahead_agent.settings.site import Site
-from sunahead_agent.times import HOUR, MINUTE, format_time, slot_for
+from sunahead_agent.times import HOUR, format_time, slot_for
+from sunahead_trainer.batching import BatchEngine
+from sunahead_trainer.examples import observer_for
 from sunahead_trainer.history.table import require_targets, rows, step_of
 from sunahead_trainer.progress import progress
 
@@ -39,6 +45,8 @@ class Backtest:
     model: Model
     hours: dict[str, Forecasts]
     outlooks: dict[str, Forecasts]
+    observer: Observer
+    """The engine's, with the whole history on its timeline."""
 
 
 def run_backtest(table: pd.DataFrame, site: Site, model: Model, start: datetime | None = None) -> Backtest:
@@ -46,47 +54,50 @@ def run_backtest(table: pd.DataFrame, site: Site, model: Model, start: datetime 
     require_targets(table, site)
     first = (start or table.index[0]).timestamp()
     slots = {name: model.slot or slot_for(step_of(table[name])) for name in site.targets}
-    replay = Replay(Engine(site, model), live=False, outlooks_from=first)
+    engine = BatchEngine(observer_for(table, site, model.seeds), model)
     kept: dict[tuple[str, bool], list[Forecast]] = {
         (name, kind): [] for name in slots for kind in (False, True)
     }
-    for time, readings in progress(rows(table), "Backtest", len(table)):
-        for forecast in replay.step(time, readings):
-            outlook = forecast.hour is None
-            if (
-                forecast.issued >= first
-                and forecast.issued % (HOUR if outlook else slots[forecast.variable]) == 0
-            ):
-                kept[forecast.variable, outlook].append(forecast)
+    for forecast in _issued(engine, table, first):
+        outlook = forecast.hour is None
+        if (
+            forecast.issued >= first
+            and forecast.issued % (HOUR if outlook else slots[forecast.variable]) == 0
+        ):
+            kept[forecast.variable, outlook].append(forecast)
     if not all(kept[name, False] for name in slots):
         raise InputError(
             f"no forecast is due from {format_time(first)} on: the history ends at "
             f"{format_time(table.index[-1].timestamp())}. Give an earlier --from, or more history."
         )
     hours = {name: _stack(kept[name, False], slot) for name, slot in slots.items()}
-    return Backtest(site, model, hours, {name: _stack(kept[name, True], HOUR) for name in slots})
+    outlooks = {name: _stack(kept[name, True], HOUR) for name in slots}
+    return Backtest(site, model, hours, outlooks, engine.observer)
 
 
 def write_forecasts(backtest: Backtest, path: Path) -> None:
-    parts = []
-    for variable, forecasts in backtest.hours.items():
-        count = HOUR // forecasts.slot
-        starts, ends = np.arange(count) * forecasts.slot, np.arange(1, count + 1) * forecasts.slot
-        if count > 1:  # a single slot is the hour itself
-            starts, ends = np.append(starts, 0), np.append(ends, HOUR)
-        issued = forecasts.issued[:, None]
-        times = {"issued": issued + 0 * starts, "start": issued + starts, "end": issued + ends}
-        part = pd.DataFrame({name: _texts(values.ravel()) for name, values in times.items()}).assign(
-            variable=variable
-        )
-        part[list(FIGURES)] = forecasts.figures[:, : len(starts)].reshape(-1, 4).round(DECIMALS)
-        parts.append(part)
-    pd.concat(parts).sort_values("issued", kind="stable").to_csv(path, index=False, lineterminator="\n")
+    rows_by_time = heapq.merge(*itertools.starmap(_lines, backtest.hours.items()), key=itemgetter(0))
+    with path.open("w", newline="") as file:
+        file.write(f"issued,start,end,variable,{','.join(FIGURES)}\n")
+        file.writelines(line for _, line in rows_by_time)
 
 
-def _texts(times: Ints) -> np.ndarray:
-    distinct, places = np.unique(times // MINUTE, return_inverse=True)
-    return np.array([format_time(minute * MINUTE) for minute in distinct.tolist()], object)[places]
+def _lines(variable: str, forecasts: Forecasts) -> Iterator[tuple[int, str]]:
+    """Each issue time with its lines of the file."""
+    spans = [(start, start + forecasts.slot) for start in range(0, HOUR, forecasts.slot)]
+    if len(spans) > 1:  # a single slot is the hour itself
+        spans.append((0, HOUR))
+    for time, figures in zip(forecasts.issued.tolist(), forecasts.figures.round(DECIMALS), strict=True):
+        for (start, end), (mean, low, middle, high) in zip(spans, figures.tolist(), strict=False):
+            times = f"{format_time(time)},{format_time(time + start)},{format_time(time + end)}"
+            yield time, f"{times},{variable},{mean},{low},{middle},{high}\n"
+
+
+def _issued(engine: BatchEngine, table: pd.DataFrame, outlooks_from: float) -> Iterator[Forecast]:
+    replay = Replay(engine, live=False, outlooks_from=outlooks_from)
+    for time, readings in progress(rows(table), "Backtest", len(table)):
+        yield from replay.step(time, readings)
+    yield from engine.rest()
 
 
 def _stack(forecasts: list[Forecast], slot: int) -> Forecasts:

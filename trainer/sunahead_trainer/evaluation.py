@@ -9,12 +9,11 @@ from sunahead_agent.arrays import Floats, Ints
 from sunahead_agent.engine.forecast import FIGURES, OUTLOOK_HOURS
 from sunahead_agent.engine.observer import Observer
 from sunahead_agent.engine.scoring import LOWEST_SUN
-from sunahead_agent.engine.timeline import SECONDS, VALUE
+from sunahead_agent.engine.series import SECONDS, VALUE
 from sunahead_agent.features.sky import latest_index
 from sunahead_agent.features.window import Window, blocks
 from sunahead_agent.times import HOUR, MINUTE
 from sunahead_trainer.backtest import Backtest, Forecasts
-from sunahead_trainer.examples import observe
 
 _FEWEST_TO_FIT = 200
 _CHUNK = 4096
@@ -35,7 +34,7 @@ class Evaluation(NamedTuple):
 def evaluate(
     backtest: Backtest, table: pd.DataFrame, observer: Observer | None = None
 ) -> dict[str, Evaluation]:
-    observer = observer or observe(table, backtest.site)
+    observer = observer or backtest.observer
     evaluations = {}
     for variable, forecasts in backtest.hours.items():
         hours, in_sample = _hours(observer, variable, forecasts, table.index[0].timestamp())

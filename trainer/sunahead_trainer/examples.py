@@ -8,9 +8,11 @@ import numpy as np
 import pandas as pd
 
 from sunahead_agent.arrays import Bools, Floats, Ints
+from sunahead_agent.engine.clear_day import Seed
 from sunahead_agent.engine.forecast import OUTLOOK_HOURS
 from sunahead_agent.engine.observer import Observer
-from sunahead_agent.engine.timeline import DAY_MINUTES, SECONDS, VALUE
+from sunahead_agent.engine.series import SECONDS, VALUE
+from sunahead_agent.engine.timeline import DAY_MINUTES
 from sunahead_agent.errors import InputError
 from sunahead_agent.features.catalogue import feature
 from sunahead_agent.features.window import HIGHEST_INDEX, Window, fill_forward
@@ -69,11 +71,12 @@ class Examples:
 
     def features(self, names: Sequence[str], silent: Mapping[str, int] | None = None) -> Floats:
         """The named features side by side. `silent` hides each named sensor's last minutes."""
-        windows = (
-            Window(self.observer, self.variable, self.ends[first : first + _CHUNK], silent)
-            for first in range(0, max(len(self), 1), _CHUNK)
-        )
-        return np.vstack([np.hstack([feature(window, name) for name in names]) for window in windows])
+        parts = []
+        for ends in np.split(self.ends, range(_CHUNK, len(self), _CHUNK)):
+            heard = {variable: ends - minutes for variable, minutes in (silent or {}).items()}
+            window = Window(self.observer, self.variable, ends, heard)
+            parts.append(np.hstack([feature(window, name) for name in names]))
+        return np.vstack(parts)
 
     def subset(self, chosen: Bools | Ints) -> "Examples":
         arrays = (self.ends, self.index, self.clear, self.training, self.validation)
@@ -81,10 +84,15 @@ class Examples:
         return Examples(self.observer, self.variable, *(array[chosen] for array in arrays), features)  # type: ignore[arg-type,call-arg]
 
 
+def observer_for(table: pd.DataFrame, site: Site, seeds: Mapping[str, Seed]) -> Observer:
+    """One that has seen nothing yet, with room for the whole history."""
+    first, last = seconds(table.index[[0, -1]])
+    return Observer(site, first, seeds, days=int((last - first) // DAY) + 2)
+
+
 def observe(table: pd.DataFrame, site: Site) -> Observer:
     """Run the agent's own observer over a whole history."""
-    first, last = seconds(table.index[[0, -1]])
-    observer = Observer(site, first, {}, days=int((last - first) // DAY) + 2)
+    observer = observer_for(table, site, {})
     for _, readings in progress(rows(table), "Reading the history", len(table)):
         observer.take(readings)
     return observer

@@ -106,9 +106,7 @@ def _check(name: str, fitted: FittedStage, examples: Examples) -> dict[str, Any]
     prediction = stage.run(features)
     given = features if prediction.weights is None else features | {"cluster": prediction.weights}
     expected = fitted.reference({name: given[name] for name in stage.graph.inputs})
-    error = max(
-        float(np.abs(ours - theirs).max()) for ours, theirs in zip(prediction[:2], expected, strict=True)
-    )
+    error = prediction.distance(*expected)
     if not error <= EXPORT_TOLERANCE:
         raise RunError(
             f"{name} differs from scikit-learn's output by {error:.3g}, so nothing was written. "

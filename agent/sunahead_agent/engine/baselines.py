@@ -6,7 +6,8 @@ import numpy as np
 
 from sunahead_agent.arrays import Floats
 from sunahead_agent.engine.forecast import slot_figures
-from sunahead_agent.features.sky import STAND_INS, TYPICAL_INDEX, latest_index, usual_index
+from sunahead_agent.engine.timeline import day_start
+from sunahead_agent.features.sky import TYPICAL_INDEX, latest_index, usual_index
 from sunahead_agent.features.window import Window
 from sunahead_agent.settings.site import Site
 from sunahead_agent.sky.reference import FULL_SUN, reference
@@ -28,13 +29,12 @@ def climatology(window: Window, slots: int, rows: int) -> tuple[Floats, Floats]:
     return np.full(slots, index), np.tile([0.3 * index, index, max(index, 1.0)], (rows, 1))
 
 
-def fading(window: Window, time: int, slots: int, rows: int) -> tuple[Floats, Floats]:
-    """For sensors that have fallen silent: persistence of their last index, fading into climatology."""
-    observer, usual = window.observer, climatology(window, slots, rows)
-    heard = min(max(observer.sensors[name].latest_time for name in (window.target, *STAND_INS)), time)
-    if heard < observer.today - DAY:
+def fading(window: Window, heard: float, time: int, slots: int, rows: int) -> tuple[Floats, Floats]:
+    """For sensors that fell silent at `heard`: persistence of their last index, fading into climatology."""
+    usual = climatology(window, slots, rows)
+    if heard < day_start(window.timeline.site, time) - DAY:
         return usual
-    then = Window(observer, window.target, np.array([observer.timeline.position(heard)]))
+    then = window.back_to(np.array([window.timeline.position(heard)]))
     held, weight = persistence(then, slots, rows), _FRESH_WEIGHT * math.exp((heard - time) / _FADING)
     return usual[0] + weight * (held[0] - usual[0]), usual[1] + weight * (held[1] - usual[1])
 

@@ -11,7 +11,8 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from sunahead_agent.arrays import Floats
-from sunahead_agent.engine.timeline import DAY_MINUTES, SECONDS, VALUE, Timeline
+from sunahead_agent.engine.series import SECONDS, VALUE
+from sunahead_agent.engine.timeline import DAY_MINUTES, Timeline
 from sunahead_agent.settings.site import Site
 from sunahead_agent.sky.reference import FULL_SUN, reference
 from sunahead_agent.times import DAY, MINUTE, QUARTER

@@ -7,39 +7,47 @@ import numpy as np
 
 from sunahead_agent.arrays import Floats
 from sunahead_agent.engine import baselines
+from sunahead_agent.engine.conditions import (
+    CLIMATOLOGY_AFTER,
+    PERSISTENCE_AFTER,
+    STALE_AFTER,
+    Conditions,
+    conditions,
+)
 from sunahead_agent.engine.forecast import (
     OUTLOOK_HOURS,
     Cluster,
     Forecast,
-    Quality,
     hour_figures,
     slot_figures,
 )
 from sunahead_agent.engine.observer import Observer
 from sunahead_agent.engine.reading import Reading
 from sunahead_agent.engine.scoring import Pending, Scorecard
-from sunahead_agent.engine.screening import COVERED
-from sunahead_agent.features.sky import STAND_INS, latest_index
+from sunahead_agent.features.sky import latest_index
 from sunahead_agent.features.window import Window
 from sunahead_agent.model.model import Model, Prediction, Stage
 from sunahead_agent.settings.site import Site
 from sunahead_agent.sky.reference import FULL_SUN
-from sunahead_agent.times import DAY, HOUR, MINUTE, slot_for
+from sunahead_agent.times import DAY, HOUR, slot_for
 
-STALE_AFTER = 10 * MINUTE
-PERSISTENCE_AFTER = HOUR
-CLIMATOLOGY_AFTER = 3 * HOUR
 _UNKNOWN = Cluster(-1, "unknown")
 
 
 class Engine:
-    def __init__(self, site: Site, model: Model, on_error: Callable[[Exception], None] | None = None) -> None:
+    def __init__(
+        self,
+        site: Site,
+        model: Model,
+        on_error: Callable[[Exception], None] | None = None,
+        observer: Observer | None = None,
+    ) -> None:
         """Start cold; the first reading or forecast sets the day. `on_error` hears of a failure
         in a forecast, for which a fallback then goes out; without it, the failure raises.
         """
         self.site = site
         self.model = model
-        self.observer = Observer(site, 0, model.seeds)
+        self.observer = observer or Observer(site, 0, model.seeds)
         self.scorecards = {variable: Scorecard(variable) for variable in site.targets}
         self._on_error = on_error
         self._clusters: dict[str, Cluster] = {}
@@ -54,9 +62,7 @@ class Engine:
     def take(self, readings: Sequence[Reading]) -> int:
         """Take in readings that arrived together, and return how many were used."""
         used = self.observer.take(readings)
-        for variable, scorecard in self.scorecards.items():
-            if scorecard.pending:
-                scorecard.settle(self.observer.timeline, self.observer.sensors[variable].latest_time)
+        self._settle()
         return used
 
     def slot(self, variable: str) -> int:
@@ -73,8 +79,7 @@ class Engine:
 
     def trial(self, model: Model, variable: str, time: int) -> float:
         """The hour's mean as some other model would forecast it if it were in use, leaving no trace."""
-        observer = self.observer.with_seeds(model.seeds)
-        window = Window(observer, variable, np.array([observer.timeline.position(time)]))
+        window = _window(self.observer.with_seeds(model.seeds), variable, time)
         mean = model.targets[variable].hour.predict(window).mean[0]
         return float(np.mean(np.maximum(mean, 0) * window.clear_ahead(60 // len(mean), len(mean))[0]))
 
@@ -84,7 +89,10 @@ class Engine:
             if time < self.observer.today - DAY:
                 # The timeline has moved on. Whoever turns the clock back restores the engine first.
                 return self._last_resort(variable, time, outlook, "clock:behind")
-            forecast = self._outlook(variable, time) if outlook else self._forecast(variable, time)
+            window = _window(self.observer, variable, time - time % HOUR if outlook else time)
+            forecast = (self._outlook if outlook else self._forecast)(
+                window, self._conditions(variable, time)
+            )
             if not math.isfinite(forecast.slots.sum()):
                 raise ArithmeticError("the forecast is not finite")
         except Exception as error:
@@ -108,13 +116,17 @@ class Engine:
             self.model.id, _UNKNOWN, "fallback", (cause, "climatology"),
         )  # fmt: skip
 
-    def _window(self, variable: str, time: int) -> Window:
-        return Window(self.observer, variable, np.array([self.observer.timeline.position(time)]))
+    def _conditions(self, variable: str, time: int) -> Conditions:
+        return conditions(self.observer, variable, self.model.targets[variable].inputs, time)
 
-    def _forecast(self, variable: str, time: int) -> Forecast:
-        window, slot = self._window(variable, time), self.slot(variable)
-        quality, flags = self._condition(variable, time)
-        if variable in self._clusters and self._dark_ahead(window):
+    def _settle(self) -> None:
+        for variable, scorecard in self.scorecards.items():
+            scorecard.settle(self.observer.timeline, self.observer.sensors[variable].latest_time)
+
+    def _forecast(self, window: Window, now: Conditions) -> Forecast:
+        variable, slot = window.target, self.model.slot or now.slot
+        quality, flags = now.quality, list(now.flags)
+        if variable in self._clusters and _dark_ahead(window):
             figures = np.zeros((HOUR // slot + 1, 4))
         else:
             prediction = self._predict(self.model.targets[variable].hour, window, flags)
@@ -124,26 +136,19 @@ class Engine:
             else:
                 self._clusters[variable] = prediction.cluster()
             if prediction is None or quality == "fallback":
-                mean, quantiles = self._stand_in(window, time, 4, 5, flags)
+                mean, quantiles = _stand_in(window, now, flags)
             else:
                 mean, quantiles = prediction.mean[0], prediction.quantiles[0]
             figures = hour_figures(mean, quantiles, window.clear_ahead(60 // len(mean), len(mean))[0], slot)
             if quality != "fallback":
-                self._calibrate(window, time, figures, on_grid=time % slot == 0)
+                self._calibrate(window, now, figures, on_grid=now.time % slot == 0)
         return Forecast(
-            variable, time, time, slot, figures[:-1], figures[-1],
+            variable, now.time, now.time, slot, figures[:-1], figures[-1],
             self.model.id, self._clusters[variable], quality, (*flags, *window.flags),
         )  # fmt: skip
 
-    def _dark_ahead(self, window: Window) -> bool:
-        first = window.ends.item()
-        lit = np.count_nonzero(self.observer.timeline.sky.twilight[first : first + 60])
-        return not lit or not np.count_nonzero(window.clear_ahead(15, 4))
-
-    def _outlook(self, variable: str, time: int) -> Forecast:
-        start = time - time % HOUR
-        window = self._window(variable, start)
-        quality, flags = self._condition(variable, time)
+    def _outlook(self, window: Window, now: Conditions) -> Forecast:
+        variable, quality, flags = window.target, now.quality, list(now.flags)
         stage = self.model.targets[variable].outlook
         prediction = None if quality == "fallback" else self._predict(stage, window, flags)
         cluster = self._clusters.get(variable, _UNKNOWN)
@@ -158,8 +163,9 @@ class Engine:
             cluster = prediction.cluster() if stage.clusters else cluster
         slots = slot_figures(mean, quantiles, window.clear_ahead(60, OUTLOOK_HOURS)[0])
         return Forecast(
-            variable, time, start, HOUR, slots, None, self.model.id, cluster, quality, (*flags, *window.flags)
-        )
+            variable, now.time, now.time - now.time % HOUR, HOUR, slots, None,
+            self.model.id, cluster, quality, (*flags, *window.flags),
+        )  # fmt: skip
 
     def _predict(self, stage: Stage, window: Window, flags: list[str]) -> Prediction | None:
         try:
@@ -171,42 +177,24 @@ class Engine:
             flags.append("model_error")
             return None
 
-    def _stand_in(
-        self, window: Window, time: int, slots: int, rows: int, flags: list[str]
-    ) -> tuple[Floats, Floats]:
-        silence = self.observer.silence(window.target, time)
-        flags.append("persistence" if silence <= CLIMATOLOGY_AFTER else "climatology")
-        if silence <= PERSISTENCE_AFTER:  # the readings are there, and it is the model that cannot be used
-            return baselines.persistence(window, slots, rows)
-        return baselines.fading(window, time, slots, rows)
-
-    def _calibrate(self, window: Window, time: int, figures: Floats, on_grid: bool) -> None:
+    def _calibrate(self, window: Window, now: Conditions, figures: Floats, on_grid: bool) -> None:
         scorecard = self.scorecards[window.target]
         scorecard.calibration.apply(figures)
-        if on_grid and self.observer.silence(window.target, time) <= STALE_AFTER:
-            held = latest_index(window).item() * float(window.clear_ahead(15, 4).sum()) / 4
-            scorecard.pending[time] = Pending(figures, held)
+        if on_grid and now.silence <= STALE_AFTER:
+            held = latest_index(window).item() * sum(window.clear_ahead(15, 4)[0].tolist()) / 4
+            scorecard.pending[now.time] = Pending(figures, held)
 
-    def _condition(self, target: str, time: int) -> tuple[Quality, list[str]]:
-        """How far the inputs can be relied on, and why."""
-        observer = self.observer
-        flags = []
-        inputs = self.model.targets[target].inputs
-        for variable in inputs:
-            if observer.sensors[variable].latest_value is None:
-                flags.append(f"missing:{variable}")
-            elif observer.silence(variable, time) > STALE_AFTER:
-                flags.append(f"stale:{variable}")
-        lost = bool(flags) and all(
-            observer.silence(name, time) > PERSISTENCE_AFTER for name in (target, *STAND_INS)
-        )
-        flags += observer.screening.flags((target, *inputs, *STAND_INS), time)
-        if target != "power":
-            flags = [flag for flag in flags if flag not in (*COVERED, "curtailed")]
-        # The model has never seen an array that stays dark in the sun, and would forecast its return.
-        if lost or any(flag in COVERED for flag in flags):
-            return "fallback", flags
-        quality: Quality = "degraded" if flags else "ok"
-        if target == "power" and observer.clear_days[target].learning:
-            flags.append("learning")
-        return quality, flags
+
+def _window(observer: Observer, variable: str, time: int) -> Window:
+    return Window(observer, variable, np.array([observer.timeline.position(time)]))
+
+
+def _dark_ahead(window: Window) -> bool:
+    return not window.timeline.lit(window.ends.item()) or not np.count_nonzero(window.clear_ahead(15, 4))
+
+
+def _stand_in(window: Window, now: Conditions, flags: list[str]) -> tuple[Floats, Floats]:
+    flags.append("persistence" if now.silence <= CLIMATOLOGY_AFTER else "climatology")
+    if now.silence <= PERSISTENCE_AFTER:  # the readings are there, and it is the model that cannot be used
+        return baselines.persistence(window, 4, 5)
+    return baselines.fading(window, now.heard, now.time, 4, 5)

@@ -10,7 +10,8 @@ from bisect import bisect_left, bisect_right
 from collections import deque
 from typing import Any
 
-from sunahead_agent.engine.timeline import SECONDS, VALUE, Timeline
+from sunahead_agent.engine.series import SECONDS, VALUE
+from sunahead_agent.engine.timeline import Timeline
 from sunahead_agent.times import HOUR, MINUTE
 
 _REMEMBERED = 4096
@@ -27,17 +28,11 @@ class Intervals:
         self.variable = variable
         self.cadence = float(MINUTE)
         """The usual seconds between readings."""
+        self.latest_time = float("-inf")
+        self.latest_value: float | None = None
         self._gaps: deque[float] = deque(maxlen=9)
         self._starts, self._ends, self._values = array("d"), array("d"), array("d")
         self._forgotten_until = float("-inf")
-
-    @property
-    def latest_time(self) -> float:
-        return self._ends[-1] if self._ends else float("-inf")
-
-    @property
-    def latest_value(self) -> float | None:
-        return self._values[-1] if self._values else None
 
     def value_at(self, time: float, within: float) -> float | None:
         """The last value up to `time`, unless it is `within` seconds old or more."""
@@ -50,27 +45,31 @@ class Intervals:
             return "late"
         if time <= self._forgotten_until:
             return self._fill_gap(timeline, time, value)
-        place = bisect_left(self._ends, time)
-        newest = place == len(self._ends)
-        previous = self._ends[place - 1] if place else self._forgotten_until
-        if time - previous < _INSTANT or (not newest and self._ends[place] - time < _INSTANT):
+        ends = self._ends
+        newest = time > self.latest_time
+        place = len(ends) if newest else bisect_left(ends, time)
+        previous = ends[place - 1] if place else self._forgotten_until
+        gap = time - previous
+        if gap < _INSTANT or (not newest and ends[place] - time < _INSTANT):
             return "repeated"
-        if newest and place and time - previous >= _BURST:
-            self._gaps.append(min(time - previous, HOUR))
-            self.cadence = sorted(self._gaps)[(len(self._gaps) - 1) // 2]
+        if newest and place and gap >= _BURST:
+            self._gaps.append(gap if gap < HOUR else HOUR)
+            if gap != self.cadence:  # one more of the median leaves it where it is
+                self.cadence = sorted(self._gaps)[(len(self._gaps) - 1) // 2]
         if start is None or not start <= time - _INSTANT:
-            follows_on = time - previous <= max(1.5 * self.cadence, MINUTE)
-            start = previous if follows_on else time - self.cadence
+            start = previous if gap <= 1.5 * self.cadence or gap <= MINUTE else time - self.cadence
         start = max(start, previous, timeline.origin)
         if not newest and self._starts[place] < time:
             self._shorten(timeline, place, time)
         timeline.add(self.variable, start, time, value)
         self._starts.insert(place, start)
-        self._ends.insert(place, time)
+        ends.insert(place, time)
         self._values.insert(place, value)
-        if len(self._ends) > _REMEMBERED + 512:
-            self._forgotten_until = self._ends[511]
-            del self._starts[:512], self._ends[:512], self._values[:512]
+        if newest:
+            self.latest_time, self.latest_value = time, value
+        if len(ends) > _REMEMBERED + 512:
+            self._forgotten_until = ends[511]
+            del self._starts[:512], ends[:512], self._values[:512]
         return None
 
     def state(self) -> dict[str, Any]:
@@ -92,6 +91,7 @@ class Intervals:
         if recent:
             self._starts, self._ends, self._values = (array("d", part) for part in zip(*recent, strict=True))
             self._forgotten_until = self._starts[0]
+            self.latest_time, self.latest_value = self._ends[-1], self._values[-1]
 
     def _fill_gap(self, timeline: Timeline, time: float, value: float) -> str | None:
         start = max(time - self.cadence, timeline.origin)

@@ -40,7 +40,7 @@ class Observer:
         self._seeds = seeds
         for variable, clear_day in self.clear_days.items():
             clear_day.sow(seeds.get(variable))
-            clear_day.lay(self.timeline, self.today)
+        self.lay_clear_days(self.timeline.origin)
 
     def sow(self, seeds: Mapping[str, Seed]) -> None:
         """Let another model's clear-day curves stand in for the days that were not seen here.
@@ -70,8 +70,12 @@ class Observer:
         for clear_day in self.clear_days.values():
             clear_day.learn(self.timeline, ended)
         self.timeline.make_room(time)
+        self.lay_clear_days(max(ended + DAY, self.timeline.origin))
+
+    def lay_clear_days(self, first: int) -> None:
+        """Put the learned curves on the timeline, from the day that begins at instant `first` to today."""
         for clear_day in self.clear_days.values():
-            for day in range(max(ended + DAY, self.timeline.origin), self.today + 1, DAY):
+            for day in range(first, self.today + 1, DAY):
                 clear_day.lay(self.timeline, day)
 
     def take(self, readings: Sequence[Reading]) -> int:
@@ -112,23 +116,23 @@ class Observer:
         clear_day.notice_past(timeline)
 
     def _take(self, reading: Reading) -> str | None:
-        if not self.timeline.origin + HOUR < reading.time < LAST_INSTANT:
-            return "late" if reading.time < LAST_INSTANT else "future"
-        self.advance(reading.time)
-        value = self.screening.screen(reading)
+        time, variable, measured, start = reading
+        if not self.timeline.origin + HOUR < time < LAST_INSTANT:
+            return "late" if time < LAST_INSTANT else "future"
+        self.advance(time)
+        value, sensor = self.screening.screen(time, variable, measured), self.sensors[variable]
         if isinstance(value, str):
-            if aside := self.withheld.get(f"{value}:{reading.variable}"):
+            if aside := self.withheld.get(f"{value}:{variable}"):
                 if aside.latest_value is None:
-                    aside.cadence = self.sensors[reading.variable].cadence
-                aside.enter(self.timeline, reading.time, max(reading.value, 0), reading.start)
+                    aside.cadence = sensor.cadence
+                aside.enter(self.timeline, time, max(measured, 0), start)
             return value
-        sensor = self.sensors[reading.variable]
-        if reading.variable in IN_PLANE:
-            self.clear_days[reading.variable].notice(self.timeline, reading.time, value)
-        elif reading.variable == "wind_direction" and sensor.latest_value is not None:
+        if variable in IN_PLANE:
+            self.clear_days[variable].notice(self.timeline, time, value)
+        elif variable == "wind_direction" and sensor.latest_value is not None:
             # Unwound, so that the mean of 350 and 10 degrees is north. Whoever reads it takes it modulo 360.
             value = sensor.latest_value + (value - sensor.latest_value + 180) % 360 - 180
-        return sensor.enter(self.timeline, reading.time, value, reading.start)
+        return sensor.enter(self.timeline, time, value, start)
 
 
 def _order(reading: Reading) -> tuple[float, int]:

@@ -7,7 +7,6 @@ from typing import Any
 from sunahead_agent.engine.clear_day import ClearDay
 from sunahead_agent.engine.cover import FREEZING, Cover
 from sunahead_agent.engine.intervals import Intervals
-from sunahead_agent.engine.reading import Reading
 from sunahead_agent.engine.stuck import Plateau
 from sunahead_agent.engine.timeline import DAY_MINUTES, Timeline
 from sunahead_agent.settings.site import Site
@@ -43,9 +42,8 @@ class Screening:
         self._refused: dict[str, tuple[str, float]] = {}
         """The cause and the time, for each variable whose last reading was left out."""
 
-    def screen(self, reading: Reading) -> float | str:
+    def screen(self, time: float, variable: str, value: float) -> float | str:
         """The value to use, or the cause for which the reading is left out."""
-        time, variable, value, _ = reading
         limits = VARIABLES[variable]
         verdict: float | str = value
         if not limits.lowest <= value <= limits.highest:
@@ -53,7 +51,7 @@ class Screening:
         elif variable == "power":
             verdict = self._power(time, value)
         elif variable in SOLAR:
-            verdict = self._light(time, variable, max(value, 0.0))
+            verdict = self._light(time, variable, value if value > 0 else 0.0)
         elif variable == "curtailed" and value > 0 and self._sensors["power"].latest_time >= time:
             self._timeline.distrust("power", time - self._sensors["power"].cadence, time)  # power came first
         if isinstance(verdict, str):
@@ -126,8 +124,8 @@ class Screening:
             return value
         timeline, cadence = self._timeline, self._sensors[variable].cadence
         position, elevation = timeline.position(time), timeline.sky.sun.elevation
-        reach = int(max(cadence, QUARTER) // MINUTE)
-        if elevation.item(position) < _NIGHT and elevation.item(position - reach) < _NIGHT:
+        dark = elevation.item(position) < _NIGHT
+        if dark and elevation.item(position - int(max(cadence, QUARTER) // MINUTE)) < _NIGHT:
             if newest and not plateau.negligible(timeline, variable, position):
                 self.zeroed[variable] += 1
                 plateau.stuck = True  # so that it is not believed at dawn either

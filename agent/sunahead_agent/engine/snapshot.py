@@ -10,7 +10,6 @@ from sunahead_agent.engine.observer import Observer
 from sunahead_agent.engine.reading import DayWeather
 from sunahead_agent.engine.scoring import Scorecard
 from sunahead_agent.settings.site import Site
-from sunahead_agent.times import DAY
 
 Snapshot = dict[str, Any]
 _ERRORS_PER_PART = 50
@@ -49,9 +48,7 @@ def restore_sky(engine: Engine, parts: Snapshot, time: float) -> Observer:
     if same_geometry(parts, engine.site):
         for name, clear_day in observer.clear_days.items():
             clear_day.restore(parts[f"clear_day/{name}"])
-    for clear_day in observer.clear_days.values():
-        for day in range(observer.timeline.origin, observer.today + 1, DAY):
-            clear_day.lay(observer.timeline, day)
+        observer.lay_clear_days(observer.timeline.origin)
     return observer
 
 

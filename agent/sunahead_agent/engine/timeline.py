@@ -6,13 +6,14 @@ that came before it. Days begin at the whole hour nearest the site's solar midni
 """
 
 import copy
-import functools
 import math
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
 
-from sunahead_agent.arrays import Bools, Floats, Ints
+from sunahead_agent.arrays import Floats, shifted
+from sunahead_agent.engine.series import CLEAR, Series
 from sunahead_agent.settings.site import Site
 from sunahead_agent.sky.reference import FULL_SUN, Reference, reference
 from sunahead_agent.sky.sun import Sun
@@ -24,73 +25,14 @@ DAYS_BACK = 9
 """Whole days before today that a feature may look at."""
 DAYS_AHEAD = 3
 
-VALUE, SECONDS, CLEAR, READINGS = range(4)
-"""A series' columns: value x seconds, seconds covered, clear-sky value x seconds, readings."""
-
 
 def running_total(values: Floats) -> Floats:
     return np.concatenate(([0.0], np.cumsum(values)))
 
 
-@functools.lru_cache(maxsize=8)
-def _whole_minutes(count: int) -> Floats:
-    """The seconds from a span's start to the end of each of its minutes, as one column."""
-    return 60.0 * np.arange(1, count + 1)[:, None]
-
-
 def day_start(site: Site, time: float) -> int:
     offset = round(site.longitude / 15) * HOUR
     return int((time + offset) // DAY) * DAY - offset
-
-
-class Series:
-    """One variable's running totals, valid up to position `head`."""
-
-    def __init__(self, minutes: int) -> None:
-        self.totals = np.zeros((minutes + 1, 4))
-        self.head = 0
-        self.suspect: Bools = np.zeros(minutes, bool)
-        """Minutes that forecasts may follow but nothing may learn from."""
-        self.changed_from = minutes
-        """The first minute that has changed since the store last took its copy."""
-
-    def add(self, start: float, end: float, rates: tuple[float, float, float, float]) -> None:
-        """Add `rates` per second between two instants, given in seconds from the origin."""
-        first, last = int(start // MINUTE), math.ceil(end / MINUTE)
-        if first < self.changed_from:
-            self.changed_from = first
-        if first == last - 1 >= self.head - 1:  # within the newest minute or a new one, as live readings are
-            value, seconds, clear, readings = self.totals[self.head].tolist()
-            if first > self.head:
-                self.totals[self.head + 1 : last] = self.totals[self.head]
-            span, self.head = end - start, last
-            self.totals[last] = (
-                value + span * rates[VALUE],
-                seconds + span * rates[SECONDS],
-                clear + span * rates[CLEAR],
-                readings + span * rates[READINGS],
-            )
-            return
-        if first == self.head and start % MINUTE == end % MINUTE == 0:  # whole minutes, as in a history
-            self.totals[first + 1 : last + 1] = self.totals[first] + _whole_minutes(last - first) * rates
-            self.head = last
-            return
-        if last > self.head:
-            self.totals[self.head + 1 : last + 1] = self.totals[self.head]
-            self.head = last
-        elapsed = np.arange(first + 1, self.head + 1) * 60.0 - start
-        self.totals[first + 1 : self.head + 1] += np.minimum(elapsed, end - start)[:, None] * rates
-
-    def at(self, positions: Ints) -> Floats:
-        return self.totals[: self.head + 1].take(positions, axis=0, mode="clip")
-
-    def drop_oldest(self, minutes: int) -> None:
-        kept = self.totals[min(minutes, self.head) : self.head + 1]
-        self.head = len(kept) - 1
-        self.totals[: len(kept)] = kept - kept[0]
-        self.suspect = _shifted(self.suspect, minutes)
-        if self.changed_from < len(self.suspect):
-            self.changed_from = max(self.changed_from - minutes, 0)
 
 
 class Timeline:
@@ -109,7 +51,9 @@ class Timeline:
         sun = Sun(*(np.zeros(self.minutes) for _ in Sun._fields))
         self.sky = Reference(sun, *(np.zeros(self.minutes) for _ in Reference._fields[1:]))
         self.sun_height = np.zeros(self.minutes + 1)
-        self._daylight = np.zeros(self.minutes + 1, np.int32)
+        self._daylight, self._twilight = np.zeros((2, self.minutes + 1), np.int32)
+        self.before_rewriting: Callable[[], None] = lambda: None
+        """Called before any change other than a reading that follows on from its series' last minute."""
         self._lay_sky(0)
 
     def position(self, time: float) -> int:
@@ -120,15 +64,16 @@ class Timeline:
         day = self.position(time) // DAY_MINUTES
         if day < self.days - DAYS_AHEAD:
             return
+        self.before_rewriting()
         days = day - DAYS_BACK
         self.origin += days * DAY
         for series in self.series.values():
             series.drop_oldest(days * DAY_MINUTES)
         for variable in IN_PLANE:
-            self.clear[variable] = running_total(_shifted(self.clear_curve(variable), days * DAY_MINUTES))
-            self.peak[variable] = _shifted(self.peak[variable], days, FULL_SUN)
+            self.clear[variable] = running_total(shifted(self.clear_curve(variable), days * DAY_MINUTES))
+            self.peak[variable] = shifted(self.peak[variable], days, FULL_SUN)
         for curve in _curves(self.sky):
-            curve[:] = _shifted(curve, days * DAY_MINUTES)
+            curve[:] = shifted(curve, days * DAY_MINUTES)
         self._lay_sky(max(self.days - days, 0))
 
     def set_clear_day(self, variable: str, day: int, curve: Floats, peak: float) -> None:
@@ -159,6 +104,7 @@ class Timeline:
 
     def rescale_clear(self, variable: str, factor: float) -> None:
         """Correct the whole reference, past readings' share included, by one factor."""
+        self.before_rewriting()
         self.clear[variable] *= factor
         self.peak[variable] *= factor
         if variable in self.series:
@@ -168,27 +114,30 @@ class Timeline:
     def distrust(self, variable: str, start: float, end: float) -> None:
         """Mark the minutes that a span touches as suspect."""
         if series := self.series.get(variable):
+            self.before_rewriting()
             first = max(self.position(start), 0)
             series.suspect[first : max(math.ceil((end - self.origin) / MINUTE), 0)] = True
             series.changed_from = min(series.changed_from, first)
 
     def clear_mean(self, variable: str, start: float, end: float) -> float:
-        """The reference over the minutes that a span touches; zero for a variable without one."""
-        totals = self.clear.get(variable)
-        if totals is None:
-            return 0.0
-        first = self.position(start)
-        last = max(math.ceil((end - self.origin) / MINUTE), first + 1)
+        """A solar variable's reference over the minutes that a span touches."""
+        totals = self.clear[variable]
+        first, last = int((start - self.origin) // MINUTE), math.ceil((end - self.origin) / MINUTE)
+        if last <= first:
+            last = first + 1
         return (totals.item(last) - totals.item(first)) / (last - first)
 
     def add(self, variable: str, start: float, end: float, value: float, weight: int = 1) -> None:
         """Enter the mean of a span. A weight of -1 takes it out again."""
-        if variable not in self.series:
-            self.series[variable] = Series(self.minutes)
+        series = self.series.get(variable)
+        if series is None or start < self.origin + series.head * MINUTE:
+            self.before_rewriting()
+        if series is None:
+            series = self.series[variable] = Series(self.minutes)
         # The reference is averaged over the same span as the reading, so the index is level within it.
-        clear = self.clear_mean(variable, start, end)
+        clear = self.clear_mean(variable, start, end) if variable in self.clear else 0.0
         rates = (weight * value, weight, weight * clear, weight / (end - start))
-        self.series[variable].add(start - self.origin, end - self.origin, rates)
+        series.add(start - self.origin, end - self.origin, rates)
 
     def sums(self, variable: str, start: float, width: int, count: int) -> Floats:
         """The four columns for `count` blocks of `width` minutes from `start`."""
@@ -196,6 +145,10 @@ class Timeline:
             return np.zeros((count, 4))
         totals = self.series[variable].at(self.position(start) + width * np.arange(count + 1))
         return totals[1:] - totals[:-1]
+
+    def lit(self, position: int) -> bool:
+        """Whether the hour from `position` has any twilight or day."""
+        return self._twilight.item(position + 60) > self._twilight.item(position)
 
     def daylight_seconds(self, start: float, end: float) -> float:
         """How long the sun was high enough to wake an inverter between two instants."""
@@ -212,6 +165,7 @@ class Timeline:
         np.cumsum(self.sky.dni, out=self.clear["dni"][1:])
         np.cumsum(np.sin(np.radians(self.sky.sun.elevation)), out=self.sun_height[1:])
         np.cumsum(self.sky.sun.elevation > 5, out=self._daylight[1:])
+        np.cumsum(self.sky.twilight > 0, out=self._twilight[1:])
 
 
 def _own_in_plane(parts: dict[str, Any]) -> dict[str, Any]:
@@ -220,9 +174,3 @@ def _own_in_plane(parts: dict[str, Any]) -> dict[str, Any]:
 
 def _curves(sky: Reference) -> tuple[Floats, ...]:
     return (*sky.sun, *sky[1:])
-
-
-def _shifted(values: np.ndarray, count: int, fill: float = 0) -> np.ndarray:
-    shifted = np.full_like(values, fill)
-    shifted[: max(len(values) - count, 0)] = values[count:]
-    return shifted

@@ -66,7 +66,7 @@ def day_weather(window: Window, *variables: str) -> Floats:
 def nearest_day(window: Window, *variables: str) -> Floats:
     """For each hour: its day's mean light, the most similar day's index then, the reference, the hour."""
     weather = _days(window, *variables).weather
-    past = Window(window.observer, window.target, _coming_days(window)[:, 0])
+    past = window.back_to(_coming_days(window)[:, 0])
     nearest = grey_grades(weather, _day_ranges(past, _PAST_DAYS, variables)[:, None]).argmax(axis=2)
     hours = _hours_from_midnight(window) % 24
     curves = past.index(window.target, blocks(60, 24 * _PAST_DAYS))

@@ -8,7 +8,8 @@ from typing import NamedTuple
 import numpy as np
 
 from sunahead_agent.arrays import Floats
-from sunahead_agent.engine.timeline import DAY_MINUTES, READINGS, SECONDS
+from sunahead_agent.engine.series import READINGS, SECONDS
+from sunahead_agent.engine.timeline import DAY_MINUTES
 from sunahead_agent.features.window import Window, blocks, fill, fill_forward, remembered
 
 TYPICAL_INDEX = 0.7

@@ -8,7 +8,8 @@ import numpy as np
 
 from sunahead_agent.arrays import Floats, Ints
 from sunahead_agent.engine.observer import Observer
-from sunahead_agent.engine.timeline import CLEAR, DAY_MINUTES, SECONDS, VALUE
+from sunahead_agent.engine.series import CLEAR, SECONDS, VALUE
+from sunahead_agent.engine.timeline import DAY_MINUTES
 from sunahead_agent.variables import IN_PLANE
 
 HIGHEST_INDEX = 2.0
@@ -26,14 +27,21 @@ def blocks(width: int, count: int, end: int = 0) -> Ints:
 
 
 def remembered(function: Function) -> Function:
-    """Work out a function of a window, and of hashable arguments, once for that window."""
+    """Work out a function of a window, and of hashable arguments, once for that window.
+
+    A `Window.row` gets its part of the whole window's result, which must then take a slice of rows.
+    """
 
     @functools.wraps(function)
     def recall(window: "Window", *arguments: Any) -> Any:
-        key = (function, *arguments)
-        if key not in window.memory:
-            window.memory[key] = function(window, *arguments)
-        return window.memory[key]
+        if window.among:
+            whole, row = window.among
+            return recall(whole, *arguments)[row]
+        key = function, arguments
+        found = window.memory.get(key)
+        if found is None:
+            found = window.memory[key] = function(window, *arguments)
+        return found
 
     return recall  # type: ignore[return-value]
 
@@ -41,10 +49,12 @@ def remembered(function: Function) -> Function:
 class Window:
     """Results have a row for each issue time. Spans are [starts, ends], in minutes from that time."""
 
+    among: "tuple[Window, slice] | None" = None
+
     def __init__(
-        self, observer: Observer, target: str, ends: Ints, silent: Mapping[str, int] | None = None
+        self, observer: Observer, target: str, ends: Ints, heard: Mapping[str, Ints] | None = None
     ) -> None:
-        """`ends` are timeline positions. `silent` hides each named sensor's last minutes, for training."""
+        """`ends` are timeline positions. `heard` hides a sensor's readings from an earlier one on, by row."""
         self.observer = observer
         self.timeline = observer.timeline
         self.target = target
@@ -52,12 +62,24 @@ class Window:
         self.flags: list[str] = []
         """What a feature wants the forecast to say about itself."""
         self.memory: dict[Any, Any] = {}
-        self._silent = silent or {}
+        self._heard = heard or {}
         self._ends = ends[:, None, None]
         self._days = ends // DAY_MINUTES
 
     def __len__(self) -> int:
         return len(self.ends)
+
+    def row(self, number: int) -> "Window":
+        """One issue time. What is `remembered` of it is worked out for all at once, which is far quicker."""
+        row = slice(number, number + 1)
+        heard = {variable: ends[row] for variable, ends in self._heard.items()}
+        window = Window(self.observer, self.target, self.ends[row], heard)
+        window.among = self, row
+        return window
+
+    def back_to(self, ends: Ints) -> "Window":
+        """The same rows, each as seen from an earlier position."""
+        return Window(self.observer, self.target, ends, self._heard)
 
     def has(self, variable: str) -> bool:
         return variable in self.timeline.series
@@ -67,7 +89,10 @@ class Window:
         series = self.timeline.series.get(variable)
         if series is None:
             return np.zeros((len(self), spans.shape[1], 4))
-        totals = series.at(self._ends + np.minimum(spans, -self._silent.get(variable, 0)))
+        last = self._ends
+        if variable in self._heard:
+            last = np.minimum(last, self._heard[variable][:, None, None])
+        totals = series.at(np.minimum(self._ends + spans, last))
         return totals[:, 1] - totals[:, 0]
 
     def mean(self, variable: str, spans: Ints) -> Floats:

@@ -164,10 +164,7 @@ def _self_test(path: Path, stage: Stage, pairs: Mapping[str, Any]) -> None:
     features = {name: np.array(pairs["features"][name], np.float32) for name in stage.features}
     expected = np.array(pairs["mean"], float), np.array(pairs["quantiles"], float)
     try:
-        prediction = stage.run(features)
-        error = max(
-            float(np.abs(ours - theirs).max()) for ours, theirs in zip(prediction[:2], expected, strict=True)
-        )
+        error = stage.run(features).distance(*expected)
     except Exception as failure:
         raise InputError(f"{path}: the self-test could not run ({failure}). {_AGAIN}") from None
     if not error <= SELF_TEST_TOLERANCE:

@@ -15,16 +15,25 @@ from sunahead_agent.arrays import Floats
 from sunahead_agent.engine.clear_day import Seed
 from sunahead_agent.engine.forecast import Cluster
 from sunahead_agent.features.catalogue import feature
-from sunahead_agent.features.window import Window
+from sunahead_agent.features.window import Window, remembered
 from sunahead_agent.model.clusters import Clusters
 from sunahead_agent.model.runtime import Graph
 
 
-class Prediction(NamedTuple):
+@dataclass(slots=True)
+class Prediction:
     mean: Floats
     quantiles: Floats
     weights: Floats | None
     names: list[str]
+
+    def __getitem__(self, rows: slice) -> "Prediction":
+        weights = None if self.weights is None else self.weights[rows]
+        return Prediction(self.mean[rows], self.quantiles[rows], weights, self.names)
+
+    def distance(self, mean: Floats, quantiles: Floats) -> float:
+        """The largest difference from these outputs."""
+        return float(np.maximum(np.abs(self.mean - mean).max(), np.abs(self.quantiles - quantiles).max()))
 
     def cluster(self) -> Cluster:
         """The first row's cluster."""
@@ -43,7 +52,7 @@ class Stage:
         self.features = [name for name in dict.fromkeys(names) if name and name != "cluster"]
 
     def predict(self, window: Window) -> Prediction:
-        return self.run({name: feature(window, name) for name in self.features})
+        return _predicted(window, self)
 
     def run(self, features: Mapping[str, Floats]) -> Prediction:
         values = dict(features)
@@ -55,6 +64,11 @@ class Stage:
             raise ArithmeticError("the model's output is not finite")
         weights = outputs.get("cluster", values.get("cluster"))
         return Prediction(mean, quantiles, weights, self.clusters.names if self.clusters else [])
+
+
+@remembered
+def _predicted(window: Window, stage: Stage) -> Prediction:
+    return stage.run({name: feature(window, name) for name in stage.features})
 
 
 class Target(NamedTuple):

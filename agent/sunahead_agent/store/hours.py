@@ -12,7 +12,8 @@ from collections.abc import Iterable, Iterator, Mapping
 import numpy as np
 
 from sunahead_agent.arrays import Floats
-from sunahead_agent.engine.timeline import CLEAR, READINGS, SECONDS, VALUE, Series, Timeline
+from sunahead_agent.engine.series import CLEAR, READINGS, SECONDS, VALUE, Series
+from sunahead_agent.engine.timeline import Timeline
 from sunahead_agent.times import HOUR, MINUTE
 from sunahead_agent.variables import VARIABLES
 
