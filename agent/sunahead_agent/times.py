@@ -12,7 +12,13 @@ DAY = 86400
 
 @functools.lru_cache(maxsize=128)  # a forecast's edges come up again in the following ones
 def format_time(instant: float) -> str:
-    return time.strftime("%Y-%m-%dT%H:%M:%SZ", time.gmtime(instant))
+    day, seconds = divmod(int(instant // 1), DAY)
+    return f"{_date(day)}T{seconds // HOUR:02}:{seconds // MINUTE % 60:02}:{seconds % MINUTE:02}Z"
+
+
+@functools.lru_cache(maxsize=8)
+def _date(day: int) -> str:
+    return time.strftime("%Y-%m-%d", time.gmtime(day * DAY))
 
 
 def parse_time(text: str, zone: tzinfo = UTC) -> float:

@@ -2,7 +2,10 @@
 
 from typing import Any
 
-from sunahead_agent.engine.forecast import FIGURES, Forecast
+import numpy as np
+
+from sunahead_agent.arrays import Floats
+from sunahead_agent.engine.forecast import Forecast
 from sunahead_agent.messages import Message, json_message
 from sunahead_agent.settings.site import Site
 from sunahead_agent.times import HOUR, QUARTER, format_time
@@ -22,7 +25,7 @@ def native_message(site: Site, forecast: Forecast) -> Message:
         "issued": format_time(forecast.issued),
         "expires": format_time(forecast.issued + lifetime),
         "model": forecast.model,
-        "cluster": forecast.cluster._asdict(),
+        "cluster": {"id": forecast.cluster.id, "name": forecast.cluster.name},
         "quality": forecast.quality,
         "flags": forecast.flags,
     }
@@ -30,14 +33,20 @@ def native_message(site: Site, forecast: Forecast) -> Message:
         format_time(forecast.start + number * forecast.slot) for number in range(len(forecast.slots) + 1)
     ]
     if forecast.hour is not None:
-        document["hour"] = _window(edges[0], edges[-1], forecast.hour.round(DECIMALS).tolist())
+        document["hour"] = _window(edges[0], edges[-1], _rounded(forecast.hour))
     document["slots"] = [
         _window(edges[number], edges[number + 1], figures)
-        for number, figures in enumerate(forecast.slots.round(DECIMALS).tolist())
+        for number, figures in enumerate(_rounded(forecast.slots))
     ]
     kind = "outlook" if forecast.hour is None else "forecast"
     return json_message(site.topic(f"{kind}/{forecast.variable}"), document, retained=True)
 
 
+def _rounded(figures: Floats) -> Any:
+    """As `round`, whose own overhead is several times this."""
+    return (np.rint(figures * 10.0**DECIMALS) / 10.0**DECIMALS).tolist()
+
+
 def _window(start: str, end: str, figures: list[float]) -> dict[str, Any]:
-    return {"start": start, "end": end, **dict(zip(FIGURES, figures, strict=True))}
+    mean, low, middle, high = figures
+    return {"start": start, "end": end, "mean": mean, "p10": low, "p50": middle, "p90": high}

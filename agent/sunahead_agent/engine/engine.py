@@ -93,7 +93,7 @@ class Engine:
             forecast = (self._outlook if outlook else self._forecast)(
                 window, self._conditions(variable, time)
             )
-            if not math.isfinite(forecast.slots.sum()):
+            if not math.isfinite(np.vdot(forecast.slots, forecast.slots)):
                 raise ArithmeticError("the forecast is not finite")
         except Exception as error:
             if self._on_error is None:

@@ -41,16 +41,17 @@ def hour_figures(mean: Floats, quantiles: Floats, clear: Floats, slot: int) -> F
 
     `clear` is the reference in each of the graph's slots, which are merged where `slot` is longer.
     """
+    figures = np.empty((len(mean) + 1, 4))
+    figures[:-1, 0], figures[-1, 0], figures[:, 1:] = mean, 0.0, quantiles
+    figures[:, 1:].sort()
+    references = clear.tolist()
+    figures = np.maximum(figures, 0.0) * np.array([*references, sum(references) / len(mean)])[:, None]
+    figures[-1, 0] = sum(figures[:-1, 0].tolist()) / len(mean)
     count = HOUR // slot
-    slots = slot_figures(mean, quantiles[:-1], clear)
-    if len(slots) > count:
-        slots = slots.reshape(count, -1, 4).mean(axis=1)
-    figures = np.empty((len(slots) + 1, 4))
-    figures[:-1] = slots
-    figures[-1, 0] = slots[:, 0].sum() / len(slots)
-    figures[-1, 1:] = np.maximum(np.sort(quantiles[-1]), 0) * (clear.sum() / len(clear))
-    if len(slots) == 1:
-        figures[0] = figures[1]
+    if 1 in (count, len(mean)):
+        return figures[[-1, -1]]
+    if count < len(mean):
+        return np.vstack((figures[:-1].reshape(count, -1, 4).mean(axis=1), figures[-1]))
     return figures
 
 

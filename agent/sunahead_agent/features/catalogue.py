@@ -1,8 +1,8 @@
 """Features by name. A graph's inputs are named for the features that fill them.
 
 A name is a function's, then its arguments, joined by colons: `index:target:15:8`. The word `target`
-stands for the variable being forecast. Released models rely on these definitions, so a feature is
-never changed: a new one is added beside it.
+stands for the variable being forecast. Names joined by `+` give their columns side by side. Released
+models rely on these definitions, so a feature is never changed: a new one is added beside it.
 """
 
 import functools
@@ -46,9 +46,23 @@ _FUNCTIONS: tuple[Callable[..., Floats], ...] = (
 _BY_NAME = {function.__name__: function for function in _FUNCTIONS}
 
 
+_Call = tuple[Callable[..., Floats], tuple[str | int, ...]]
+
+
 @functools.lru_cache(maxsize=256)
-def parse_feature(name: str) -> tuple[Callable[..., Floats], tuple[str | int, ...]]:
+def parse_feature(name: str, target: str = "target") -> list[_Call]:
     """Raises LookupError for a feature that this agent lacks."""
+    return [_parse(part, target) for part in name.split("+")]
+
+
+@remembered
+def feature(window: Window, name: str) -> Floats:
+    """A finite float32 row for each issue time."""
+    parts = [function(window, *arguments) for function, arguments in parse_feature(name, window.target)]
+    return np.concatenate(parts, axis=1, dtype=np.float32)
+
+
+def _parse(name: str, target: str) -> _Call:
     head, *words = name.split(":")
     try:
         function = _BY_NAME[head]
@@ -57,12 +71,5 @@ def parse_feature(name: str) -> tuple[Callable[..., Floats], tuple[str | int, ..
         raise LookupError(name) from None
     if not all(word in (*VARIABLES, "target") or (word.isdecimal() and len(word) < 6) for word in words):
         raise LookupError(name)
+    words = [target if word == "target" else word for word in words]
     return function, tuple(int(word) if word.isdecimal() else word for word in words)
-
-
-@remembered
-def feature(window: Window, name: str) -> Floats:
-    """A finite float32 row for each issue time."""
-    function, arguments = parse_feature(name)
-    values = function(window, *(window.target if word == "target" else word for word in arguments))
-    return values.astype(np.float32)

@@ -3,76 +3,69 @@
 import numpy as np
 
 from sunahead_agent.arrays import Floats
-from sunahead_agent.features.sky import QUARTERS, quarter_index, trailing_means
-from sunahead_agent.features.window import Window, blocks, fill, fill_forward
+from sunahead_agent.features.sky import RECENT, index_lately, other_indices, trailing_means
+from sunahead_agent.features.window import Window, fill, fill_forward
 
-_SOLAR_COLUMNS = 10
-_OF_QUARTERS = trailing_means(16, (4, 12))
-_OF_CHANGES = trailing_means(15, (3, 8))
-_LAST_FIVE = blocks(5, 1)
+_SUMMARY_COLUMNS = 10
+_SPANS = np.eye(RECENT.shape[1])
+_QUARTERS, _LATEST = _SPANS[:, :-1], _SPANS[:, -2:-1]
+_COMPARED = np.hstack((_QUARTERS[:, -4:-1], _QUARTERS @ trailing_means(16, (4, 12)), _SPANS[:, -1:]))
+_LEVELS = np.hstack((_LATEST, _COMPARED - _LATEST))
+"""Gives the last quarter hour, then how the three before, two means and the last five minutes differ."""
+_CHANGES, _OF_CHANGES = np.diff(_QUARTERS), trailing_means(15, (3, 8))
+
 _NOW_AND_BEFORE = np.array([[-30, -90, -210], [0, -60, -180]])
 _WEATHER = ("temp_air", "relative_humidity", "wind_speed", "pressure", "wind_direction")
-_USUAL, _SPREAD = np.array([[15, 60, 3], [12, 25, 3]])
-"""Of the first three variables' levels."""
-_CHANGE = np.array([[2], [8], [1.5], [1]])
-"""The spread of the first four variables' changes."""
-_WEATHER_COLUMNS = [0, 3, 4, 1, 5, 6, 2, 7, 8, 9, 10, 11, 12]
-"""Each level is followed by its changes."""
+_USUAL = np.array([[15.0, 0, 0, 60, 0, 0, 3, 0, 0, 0, 0]])
+_SPREAD = np.array([[12.0, 2, 2, 25, 8, 8, 3, 1.5, 1.5, 1, 1]])
+"""Of each variable's level and its two changes. The level of pressure tells only the altitude."""
+_NOW, _BEFORE = np.array([[0, 0, 0, 3, 3, 3, 6, 6, 6, 9, 9], [0, 1, 2, 3, 4, 5, 6, 7, 8, 10, 11]])
+_IS_CHANGE = (_NOW != _BEFORE)[None] * 1.0
 
 
 def other_light(window: Window) -> Floats:
     """The best other measure of global light, then the direct beam, then diffuse light."""
-    names = [name for name in ("ghi", "poa_global", "power") if name != window.target and window.has(name)]
-    absent = np.zeros((len(window), _SOLAR_COLUMNS))
-    overall = _measured(window, names.pop()) if names else absent
-    for name in reversed(names):
-        summary = _measured(window, name)
-        overall = np.where(summary[:, :1] > 0, summary, overall)
-    beam = _measured(window, "dni") if window.target != "dni" and window.has("dni") else absent
-    return np.concatenate((overall, beam, _diffuse(window)), axis=1)
+    others = other_indices(window)
+    if not others:
+        return np.zeros((len(window), 3 * _SUMMARY_COLUMNS))
+    absent = np.full((len(window), len(_SPANS)), np.nan)
+    overall = absent
+    for name in ("power", "poa_global", "ghi"):
+        if (index := others.get(name)) is not None:
+            overall = index if overall is absent else np.where(np.isnan(_newest(index)), overall, index)
+    indices = np.concatenate(
+        (overall, others.get("dni", absent), _diffuse(window, others.get("dhi", absent))), axis=1
+    )
+    return _summary(indices.reshape(-1, len(_SPANS))).reshape(len(window), 3 * _SUMMARY_COLUMNS)
 
 
 def weather(window: Window) -> Floats:
     """Temperature, humidity, wind and pressure, with their changes over one and three hours."""
     if not any(map(window.has, _WEATHER)):
-        return np.zeros((len(window), len(_WEATHER_COLUMNS)))
-    means = window.means(_WEATHER, _NOW_AND_BEFORE).swapaxes(0, 1)
-    levels = (means[:, :3, 0] - _USUAL) / _SPREAD
-    changes = (means[:, :4, :1] - means[:, :4, 1:]) / _CHANGE
-    angle = np.radians(means[:, 4, :1])
-    columns = np.concatenate((levels, changes.reshape(-1, 8), np.sin(angle), np.cos(angle)), axis=1)
-    return np.minimum(np.maximum(fill(columns.take(_WEATHER_COLUMNS, axis=1), 0), -4), 4)
+        return np.zeros((len(window), len(_NOW) + 2))
+    means = window.means(_WEATHER, _NOW_AND_BEFORE).swapaxes(0, 1).reshape(len(window), 15)
+    scaled = (means.take(_NOW, axis=1) - means.take(_BEFORE, axis=1) * _IS_CHANGE - _USUAL) / _SPREAD
+    angle = np.radians(means[:, 12:13])
+    columns = np.concatenate((scaled, np.sin(angle), np.cos(angle)), axis=1)
+    return np.minimum(np.maximum(fill(columns, 0.0), -4.0), 4.0)
 
 
-def _measured(window: Window, variable: str) -> Floats:
-    return _summary(quarter_index(window, variable), window.index(variable, _LAST_FIVE))
-
-
-def _diffuse(window: Window) -> Floats:
+def _diffuse(window: Window, measured: Floats) -> Floats:
     """Diffuse light over clear-sky GHI: measured, or else what GHI and DNI imply."""
-    index = quarter_index(window, "dhi") if window.has("dhi") else None
-    if window.has("ghi") and window.has("dni"):
-        beam_share = (
-            window.clear("dni", QUARTERS) * window.sun_height(QUARTERS) / (window.clear("ghi", QUARTERS) + 1)
-        )
-        implied = quarter_index(window, "ghi") - quarter_index(window, "dni") * beam_share
-        index = implied if index is None else fill(index, implied)
-    if index is None:
-        return np.zeros((len(window), _SOLAR_COLUMNS))
-    return _summary(index, index[:, -1:])
+    if not (window.has("ghi") and window.has("dni")):
+        return measured
+    beam_share = window.clear("dni", RECENT) * window.sun_height(RECENT) / (window.clear("ghi", RECENT) + 1)
+    return fill(measured, index_lately(window, "ghi") - index_lately(window, "dni") * beam_share)
 
 
-def _summary(index: Floats, last_five: Floats) -> Floats:
-    newest = fill(index[:, -1:], index[:, -2:-1])
+def _newest(index: Floats) -> Floats:
+    """The last quarter hour, or else the one before. A sensor without either counts as absent."""
+    return fill(index[:, -2:-1], index[:, -3:-2])
+
+
+def _summary(index: Floats) -> Floats:
+    newest = _newest(index)
     present = newest == newest
-    index = fill_forward(index, np.where(present, newest, 0))
-    latest = index[:, -1:]
-    columns = (
-        present,
-        latest,
-        index[:, -4:-1] - latest,
-        index @ _OF_QUARTERS - latest,
-        np.sqrt(np.abs(index[:, 1:] - index[:, :-1]) @ _OF_CHANGES + 1e-6),
-        fill(last_five, latest) - latest,
-    )
-    return np.concatenate(columns, axis=1) * present
+    index = np.where(present, fill_forward(index, newest), 0.0)
+    levels, changes = index.dot(_LEVELS), np.sqrt(np.abs(index.dot(_CHANGES)).dot(_OF_CHANGES) + 1e-6)
+    return np.concatenate((present, levels[:, :-1], changes * present, levels[:, -1:]), axis=1)

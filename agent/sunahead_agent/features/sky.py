@@ -7,20 +7,22 @@ from typing import NamedTuple
 
 import numpy as np
 
-from sunahead_agent.arrays import Floats
+from sunahead_agent.arrays import Floats, Ints
 from sunahead_agent.engine.series import READINGS, SECONDS
 from sunahead_agent.engine.timeline import DAY_MINUTES
-from sunahead_agent.features.window import Window, blocks, fill, fill_forward, remembered
+from sunahead_agent.features.window import Window, blocks, fill, fill_forward, has_gaps, index_of, remembered
+from sunahead_agent.variables import SOLAR
 
 TYPICAL_INDEX = 0.7
 STAND_INS = ("poa_global", "ghi", "power", "dni")
 """The sensors whose index can replace the target's, best first."""
-QUARTERS = blocks(15, 16)
+RECENT = np.hstack((blocks(15, 16), blocks(5, 1)))
+"""Each quarter of the last four hours, and then the last five minutes."""
 
 _TRAILING = np.array([[-60, -120, -240, -480, -1440, -3 * 1440, -7 * 1440], [0] * 7])
 _AROUND_NOW = blocks(15, 5, 60)
 _SAME_TIME = np.hstack([_AROUND_NOW - day * DAY_MINUTES for day in range(1, 8)])
-_PARTS = (QUARTERS, _TRAILING, blocks(5, 12), blocks(1, 1), _SAME_TIME, blocks(15, 3 * 96))
+_PARTS = (blocks(15, 16), _TRAILING, blocks(5, 12), blocks(1, 1), _SAME_TIME, blocks(15, 3 * 96))
 _SPANS = np.hstack(_PARTS)
 _EDGES = np.cumsum([0, *(part.shape[1] for part in _PARTS)]).tolist()
 _SLICES = [slice(*_EDGES[number : number + 2]) for number in range(len(_PARTS))]
@@ -34,8 +36,25 @@ def trailing_means(count: int, widths: tuple[int, ...]) -> Floats:
 _OF_CHANGES = trailing_means(15, (1, 2, 4, 8, 15))
 _OF_FINE_CHANGES = trailing_means(11, (2, 5, 11))
 _OF_QUARTERS = trailing_means(16, (1, 2, 4, 8, 16))
+_CHANGES = np.diff(np.eye(16))
+_FINE_CHANGES = np.diff(np.eye(12))
+_KINDS = {name: np.array([[name == "power", name == "dni"]], float) for name in SOLAR}
+_OF_EACH_QUARTER = np.tile(np.eye(5), (7, 1))
 _OF_AN_HOUR = np.full(4, 0.25)
-_OF_EACH_PART = np.repeat(np.eye(3), (3 * 96 - 1, 3 * 96 - 4, 7 * 4), axis=0)
+_FROM_THE_FIRST = np.eye(5) - np.outer(np.eye(5)[0], [0, 1, 1, 1, 1])
+"""Leaves the first of five columns, and takes it from the others."""
+
+
+def _moves() -> tuple[Ints, Ints, Floats]:
+    """The pairs of `_SPANS` that `_roughness` compares, and the matrix that adds up each kind of pair."""
+    same_time, three_days = (np.arange(_EDGES[-1])[part] for part in _SLICES[-2:])
+    days = same_time.reshape(7, 5)
+    earlier = (three_days[:-1], three_days[:-4], days[:, 0].repeat(4))
+    later = (three_days[1:], three_days[4:], days[:, 1:].ravel())
+    return np.hstack(earlier), np.hstack(later), np.eye(3).repeat([len(kind) for kind in later], axis=0)
+
+
+_EARLIER, _LATER, _OF_EACH_KIND = _moves()
 
 
 class _Past(NamedTuple):
@@ -47,24 +66,38 @@ class _Past(NamedTuple):
     minute: Floats
     same_time: Floats
     three_days: Floats
+    whole: Floats
+    """All of these, side by side."""
     step: Floats
     """Minutes between readings, over the last two hours."""
 
 
 @remembered
 def _past(window: Window) -> _Past:
-    sums = window.sums(window.target, _SPANS)
-    index = window.index_of(window.target, sums)
+    sums = window.sums((window.target,), _SPANS)[0]
+    index = index_of(sums, window.peak(window.target))
     recent = sums[:, _EDGES[1] + 1 : _EDGES[1] + 2]
     step = (recent[..., SECONDS] / 60 + 0.015) / (recent[..., READINGS] + 0.001)
-    quarters, trailing, fives, minute, same_time, three_days = (index[:, part] for part in _SLICES)
-    return _Past(quarters, trailing, fives, minute, same_time, three_days, step)
+    quarters, trailing, fives, minute, same_time, three_days = [index[:, part] for part in _SLICES]
+    return _Past(quarters, trailing, fives, minute, same_time, three_days, index, step)
 
 
 @remembered
-def quarter_index(window: Window, variable: str) -> Floats:
-    """A solar variable's index over the last four hours, NaN where unknown."""
-    return _past(window).quarters if variable == window.target else window.index(variable, QUARTERS)
+def other_indices(window: Window) -> dict[str, Floats]:
+    """The index over `RECENT` of each solar sensor but the target, NaN where unknown."""
+    names = [name for name in SOLAR if name != window.target and window.has(name)]
+    if not names:
+        return {}
+    peaks = np.array([window.peak(name) for name in names])
+    return dict(zip(names, index_of(window.sums(names, RECENT), peaks), strict=True))
+
+
+def index_lately(window: Window, variable: str) -> Floats:
+    """As `other_indices`, for the target too."""
+    if variable != window.target:
+        return other_indices(window)[variable]
+    past = _past(window)
+    return np.concatenate((past.quarters, past.fives[:, -1:]), axis=1)
 
 
 @remembered
@@ -77,9 +110,12 @@ def _trailing(window: Window) -> Floats:
 def _quarters(window: Window) -> Floats:
     """The target's last four hours without gaps. Other sensors fill them first, then the past does."""
     index = _past(window).quarters
+    if not has_gaps(index):
+        return index
+    others = other_indices(window)
     for variable in STAND_INS:
-        if variable != window.target and window.has(variable):
-            other = quarter_index(window, variable)
+        if variable in others:
+            other = others[variable][:, :-1]
             if variable == "dni":
                 other = 0.4 + 0.6 * other
             elif window.target == "dni":
@@ -90,8 +126,7 @@ def _quarters(window: Window) -> Floats:
 
 @remembered
 def _changes(window: Window) -> Floats:
-    quarters = _quarters(window)
-    return np.abs(quarters[:, 1:] - quarters[:, :-1]) @ _OF_CHANGES
+    return np.sqrt(np.abs(_quarters(window).dot(_CHANGES)).dot(_OF_CHANGES))
 
 
 def latest_index(window: Window) -> Floats:
@@ -104,25 +139,24 @@ def usual_index(window: Window) -> Floats:
     return _trailing(window)[:, -1:]
 
 
+@remembered
 def sky_state(window: Window) -> Floats:
     """The last hour's mean index and how much it changed from quarter to quarter: what clusters divide."""
-    return np.concatenate(
-        (_quarters(window) @ _OF_QUARTERS[:, 2:3], np.sqrt(_changes(window)[:, 2:3])), axis=1
-    )
+    return np.concatenate((_quarters(window).dot(_OF_QUARTERS)[:, 2:3], _changes(window)[:, 2:3]), axis=1)
 
 
 def sky_history(window: Window) -> Floats:
     """Level, trend and variability of the index, from a quarter hour to a week. The latest comes first."""
     quarters, latest = _quarters(window), latest_index(window)
-    recent = quarters[:, -8:]
+    ordered = np.sort(quarters[:, -8:])
     columns = (
         latest,
-        recent[:, :-1] - latest,
+        quarters[:, -8:-1] - latest,
         _trailing(window),
-        np.sqrt(_changes(window)),
-        recent.max(axis=1, keepdims=True),
-        recent.min(axis=1, keepdims=True),
-        np.isnan(_past(window).quarters) @ _OF_QUARTERS,
+        _changes(window),
+        ordered[:, -1:],
+        ordered[:, :1],
+        np.isnan(_past(window).quarters).dot(_OF_QUARTERS),
     )
     return np.concatenate(columns, axis=1)
 
@@ -132,12 +166,12 @@ def fine_history(window: Window) -> Floats:
     past, latest = _past(window), latest_index(window)
     fives = fill_forward(past.fives, latest)
     last = fives[:, -1:]
-    fine = past.step < 12
+    fine = past.step < 12.0
     columns = (
         (fives[:, -6:] - latest) * fine,
-        np.sqrt(np.abs(fives[:, 1:] - fives[:, :-1]) @ _OF_FINE_CHANGES + 1e-6) * fine,
+        np.sqrt(np.abs(fives.dot(_FINE_CHANGES)).dot(_OF_FINE_CHANGES) + 1e-6) * fine,
         fill(past.minute, last) - last,
-        np.log(np.minimum(np.maximum(past.step, 5), 60) / 15),
+        np.log(np.minimum(np.maximum(past.step, 5.0), 60.0) / 15.0),
     )
     return np.concatenate(columns, axis=1)
 
@@ -145,37 +179,33 @@ def fine_history(window: Window) -> Floats:
 def recent_days(window: Window) -> Floats:
     """The index at this time of day in the past week, and its recent highs: haze, shade and habit."""
     past = _past(window)
-    days = past.same_time.reshape(-1, 7, 5)
-    known = ~np.isnan(days)
-    usual = usual_index(window)
-    hours = past.three_days.reshape(-1, 3, 24, 4) @ _OF_AN_HOUR
-    highs = np.fmax.reduce(hours, axis=2)
-    top = fill_forward(np.fmax.reduce(days, axis=1), 1.0)
-    mean = (np.where(known, days, 0).sum(axis=1) + usual) / (known.sum(axis=1) + 1)
+    top = fill_forward(np.fmax.reduce(past.same_time.reshape(-1, 7, 5), axis=1), 1.0)
+    totals, counts = _sums_of_known(past.same_time, _OF_EACH_QUARTER)
+    hours = past.three_days.reshape(-1, 4).dot(_OF_AN_HOUR).reshape(-1, 3, 24)
     columns = (
-        top[:, :1],
-        top[:, 1:] - top[:, :1],
-        mean[:, :1],
-        mean[:, 1:] - mean[:, :1],
-        fill_forward(highs, 1.0),
-        _roughness(past),
+        top.dot(_FROM_THE_FIRST),
+        ((totals + usual_index(window)) / (counts + 1.0)).dot(_FROM_THE_FIRST),
+        fill_forward(np.fmax.reduce(hours, axis=2), 1.0),
+        *_roughness(past),
     )
     return np.concatenate(columns, axis=1)
 
 
-def _roughness(past: _Past) -> Floats:
+def _roughness(past: _Past) -> tuple[Floats, Floats]:
     """How far the index moves in a quarter hour and in an hour here, and at this time of day.
 
     It tells a large plant from a small roof, and a spot sample from a mean.
     """
-    index = past.three_days
-    days = past.same_time.reshape(-1, 7, 5)
-    across_the_hour = (days[..., 1:] - days[..., :1]).reshape(-1, 28)
-    parts = (index[:, 1:] - index[:, :-1], index[:, 4:] - index[:, :-4], across_the_hour)
-    changes = np.abs(np.concatenate(parts, axis=1))
-    totals, counts = np.fmax(changes, 0) @ _OF_EACH_PART, (changes == changes) @ _OF_EACH_PART  # NaN is none
-    roughness = np.sqrt((totals + 0.1) / (counts + 1))
-    return np.concatenate((roughness, roughness[:, :1] / roughness[:, 1:2]), axis=1)
+    moves = np.abs(past.whole.take(_LATER, axis=1) - past.whole.take(_EARLIER, axis=1))
+    totals, counts = _sums_of_known(moves, _OF_EACH_KIND)
+    roughness = np.sqrt((totals + 0.1) / (counts + 1.0))
+    return roughness, roughness[:, :1] / roughness[:, 1:2]
+
+
+def _sums_of_known(values: Floats, groups: Floats) -> tuple[Floats, Floats]:
+    """For each column of `groups`, the sum and the number of its values that are not NaN."""
+    known = values == values
+    return np.where(known, values, 0.0).dot(groups), known.dot(groups)
 
 
 def sun_path(window: Window) -> Floats:
@@ -183,14 +213,13 @@ def sun_path(window: Window) -> Floats:
     angle = np.radians(window.timeline.sky.sun.hour_angle.take(window.ends))[:, None]
     clear = window.clear_around(15, 4) / window.peak(window.target)
     height = window.sun_height(_AROUND_NOW)
-    kind = np.full((len(window), 2), (window.target == "power", window.target == "dni"))
     columns = (
         np.sin(angle),
         np.cos(angle),
         height[:, ::2],
-        np.exp(-8 * np.abs(height)),
+        np.exp(-8.0 * np.abs(height)),
         np.sqrt(clear),
-        kind,
+        _KINDS[window.target].repeat(len(window), axis=0),
     )
     return np.concatenate(columns, axis=1)
 

@@ -84,16 +84,11 @@ class Window:
     def has(self, variable: str) -> bool:
         return variable in self.timeline.series
 
-    def sums(self, variable: str, spans: Ints) -> Floats:
-        """The timeline's four columns over each span, along the last axis."""
-        series = self.timeline.series.get(variable)
-        if series is None:
-            return np.zeros((len(self), spans.shape[1], 4))
-        last = self._ends
-        if variable in self._heard:
-            last = np.minimum(last, self._heard[variable][:, None, None])
-        totals = series.at(np.minimum(self._ends + spans, last))
-        return totals[:, 1] - totals[:, 0]
+    def sums(self, variables: Sequence[str], spans: Ints) -> Floats:
+        """(variables, rows, spans, 4): the series' four columns over each span."""
+        edges = self._ends + np.minimum(spans, 0)
+        totals = np.array([self._totals(variable, edges) for variable in variables])
+        return totals[:, :, 1] - totals[:, :, 0]
 
     def mean(self, variable: str, spans: Ints) -> Floats:
         """In the variable's unit; NaN where nothing was measured."""
@@ -101,19 +96,13 @@ class Window:
 
     def means(self, variables: Sequence[str], spans: Ints) -> Floats:
         """As `mean`, for several variables at once, along a new first axis."""
-        sums = np.array([self.sums(variable, spans) for variable in variables])
+        sums = self.sums(variables, spans)
         seconds = sums[..., SECONDS]
         return sums[..., VALUE] / np.where(seconds > 0.5, seconds, np.nan)
 
     def index(self, variable: str, spans: Ints) -> Floats:
         """The clear-sky index; NaN where nothing was measured or it was too dark to tell."""
-        return self.index_of(variable, self.sums(variable, spans))
-
-    def index_of(self, variable: str, sums: Floats) -> Floats:
-        clear = sums[..., CLEAR]
-        # Longer spans hold nights, so the bar stops rising at an hour's worth of light.
-        bar = (np.minimum(sums[..., SECONDS], 3600) + 1) * (_DIMMEST * self.peak(variable))
-        return np.minimum(sums[..., VALUE] / np.where(clear > bar, clear, np.nan), HIGHEST_INDEX)
+        return index_of(self.sums((variable,), spans)[0], self.peak(variable))
 
     @remembered
     def peak(self, variable: str) -> Floats:
@@ -122,15 +111,13 @@ class Window:
 
     def clear(self, variable: str, spans: Ints) -> Floats:
         """The mean reference. For a learned curve, today's stands for every other day's."""
-        totals = self.timeline.clear[variable]
-        if variable in IN_PLANE:
-            today = self._days[:, None, None] * DAY_MINUTES
-            days, minutes = np.divmod(self._ends - today + spans, DAY_MINUTES)
-            edges = totals.take(today + minutes) + days * (
-                totals.take(today + DAY_MINUTES) - totals.take(today)
-            )
+        totals, positions = self.timeline.clear[variable], self._ends + spans
+        days = self._days[:, None, None]
+        if variable in IN_PLANE and np.count_nonzero(later := positions // DAY_MINUTES - days):
+            whole_day = totals.take((days + 1) * DAY_MINUTES) - totals.take(days * DAY_MINUTES)
+            edges = totals.take(positions - later * DAY_MINUTES) + later * whole_day
         else:
-            edges = totals.take(self._ends + spans)
+            edges = totals.take(positions)
         means = (edges[:, 1] - edges[:, 0]) / (spans[1] - spans[0])
         return np.where(means > 1e-7 * self.peak(variable), means, 0)  # the dark is exactly zero
 
@@ -147,15 +134,34 @@ class Window:
         edges = self.timeline.sun_height.take(self._ends + spans)
         return (edges[:, 1] - edges[:, 0]) / (spans[1] - spans[0])
 
+    def _totals(self, variable: str, edges: Ints) -> Floats:
+        series = self.timeline.series.get(variable)
+        if series is None:
+            return np.zeros((*edges.shape, 4))
+        if variable in self._heard:
+            edges = np.minimum(edges, self._heard[variable][:, None, None])
+        return series.at(edges)
+
+
+def index_of(sums: Floats, peak: Floats) -> Floats:
+    clear = sums[..., CLEAR]
+    # Longer spans hold nights, so the bar stops rising at an hour's worth of light.
+    bar = (np.minimum(sums[..., SECONDS], 3600.0) + 1.0) * (_DIMMEST * peak)
+    return np.minimum(sums[..., VALUE] / np.where(clear > bar, clear, np.nan), HIGHEST_INDEX)
+
 
 def fill(values: Floats, default: Floats | float) -> Floats:
     return np.where(values == values, values, default)
 
 
+def has_gaps(values: Floats) -> bool:
+    return np.count_nonzero(np.isnan(values)) > 0  # which is quicker than any()
+
+
 def fill_forward(values: Floats, default: Floats | float) -> Floats:
     """Replace each NaN by the value before it in its row, or by `default` where there is none."""
-    missing = np.isnan(values)
-    if not np.count_nonzero(missing):  # which is quicker than any()
+    if not has_gaps(values):
         return values
-    last_known = np.maximum.accumulate(np.where(missing, 0, np.arange(values.shape[1])), axis=1)
-    return fill(values[np.arange(len(values))[:, None], last_known], default)
+    places, known = np.arange(values.size).reshape(values.shape), values == values
+    known[:, 0] = True  # so that no row reaches into the one before
+    return fill(values.take(np.maximum.accumulate(places * known, axis=1)), default)

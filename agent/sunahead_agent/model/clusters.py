@@ -37,7 +37,8 @@ class Clusters:
 
 
 def _squared_distances(clusters: Clusters, points: Floats) -> Floats:
-    return np.square(points[:, None] - clusters.centroids).sum(axis=2)
+    offsets = points[:, None] - clusters.centroids
+    return (offsets * offsets).sum(axis=2)
 
 
 def _nearest(clusters: Clusters, points: Floats) -> Floats:

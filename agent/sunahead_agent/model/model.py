@@ -5,6 +5,7 @@ A graph takes named features and, if it asks, the `cluster` weights. It gives cl
 row of quantiles, for the whole hour; the outlook's has 48.
 """
 
+import math
 from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any, NamedTuple
@@ -60,7 +61,7 @@ class Stage:
             values["cluster"] = self.clusters.weights(values[self.clusters.feature])
         outputs = self.graph.run({name: values[name] for name in self.graph.inputs})
         mean, quantiles = outputs["mean"], outputs["quantiles"]
-        if not np.isfinite(mean.sum() + quantiles.sum()):
+        if not math.isfinite(np.vdot(mean, mean) + np.vdot(quantiles, quantiles)):
             raise ArithmeticError("the model's output is not finite")
         weights = outputs.get("cluster", values.get("cluster"))
         return Prediction(mean, quantiles, weights, self.clusters.names if self.clusters else [])

@@ -48,7 +48,7 @@ def inputs(readings: pd.DataFrame, sky: pd.DataFrame, peak: float, step: int) ->
         [*sun, *np.sqrt(sky.power / peak), 1, 0],
         _summary(light["ghi"], index_of(fives, "ghi", 1000).iloc[-1]) if "ghi" in light else absent,
         absent,
-        _summary(light["dhi"], np.nan) if "dhi" in light else absent,
+        _summary(light["dhi"], index_of(fives, "dhi", 1000).iloc[-1]) if "dhi" in light else absent,
         _weather(quarters.iloc[-14:]),
         [recent[-4:].mean(), changes[2]],
     )

@@ -43,8 +43,8 @@ def main() -> None:
         site, table = next(history for history in corpus.values() if variable in history.table)
         data = TrainingData(table, observe(table, site), variable)
         fitted = Fitted(
-            as_stage(hour, data.hour, HOUR_FEATURES, hour_lessons.means, clusters),
-            as_stage(outlook, data.outlook, OUTLOOK_FEATURES, outlook_lessons.means),
+            as_stage(hour, HOUR_FEATURES, hour_lessons.means, clusters),
+            as_stage(outlook, OUTLOOK_FEATURES, outlook_lessons.means),
             inputs=(variable,),
         )
         model.add(variable, fitted, data.hour, data.outlook, {})

@@ -77,31 +77,36 @@ class Ensemble:
         return np.sum(outputs, axis=0) / len(self.members)
 
     def add_to(self, graph: GraphBuilder, inputs: str) -> str:
-        """Write `outputs` into a graph. The constants are named, so that `from_graph` finds them."""
+        """Write `outputs` into a graph. The constants are named, so that `from_graph` finds them.
+
+        The members' first layers run side by side as one, and so do their last. The runtime rearranges
+        the constants for that once, as it loads the graph.
+        """
+        stacks = [np.stack(arrays) for arrays in zip(*self.members, strict=True)]
+        count, layers, width = len(self.members), len(stacks) // 2, stacks[-1].shape[1]
+        matrices = [graph.constant(stacks[n], f"matrix{n}") for n in range(layers)]
+        offsets = [graph.constant(stacks[layers + n][:, None], f"offsets{n}") for n in range(layers)]
         values = graph.op("Sub", inputs, graph.constant(self.center, "center"))
         values = graph.op("Div", values, graph.constant(self.scale, "scale"))
-        values = hidden = graph.op("Clip", values, -_WIDEST_INPUT, _WIDEST_INPUT)
-        stacks = [np.stack(arrays) for arrays in zip(*self.members, strict=True)]
-        layers = len(stacks) // 2
-        for layer in range(layers):
-            hidden = graph.op("Relu", values) if layer else values
-            values = graph.op("MatMul", hidden, graph.constant(stacks[layer], f"matrix{layer}"))
-            values = graph.op(
-                "Add", values, graph.constant(stacks[layers + layer][:, None], f"offsets{layer}")
-            )
-        outputs = graph.op("ReduceMean", values, axes=[0], keepdims=0)
+        values = graph.op("Clip", values, -_WIDEST_INPUT, _WIDEST_INPUT)
+        first = graph.op("Flatten", graph.op("Transpose", matrices[0], perm=[1, 0, 2]))
+        values = graph.op("Relu", graph.op("Gemm", values, first, graph.op("Flatten", offsets[0], axis=0)))
+        for layer in range(1, layers - 1):
+            values = graph.op("Reshape", values, [-1, count, 1, stacks[layer].shape[1]])
+            values = graph.op("Add", graph.op("MatMul", values, matrices[layer]), offsets[layer])
+            values = graph.op("Flatten", graph.op("Relu", values))
+        last = graph.op("Flatten", matrices[-1], axis=2)
+        offset = graph.op("ReduceMean", offsets[-1], axes=[0], keepdims=0)
+        outputs = graph.op("Gemm", values, last, offset, alpha=1 / count)
         if self.experts is None:
             return outputs
-        members, units, clusters, means = self.experts.shape
+        clusters, means = self.experts.shape[2:]
         extra = graph.op(
-            "MatMul", hidden, graph.constant(self.experts.reshape(members, units, -1), "experts")
+            "MatMul", values, graph.op("Flatten", graph.constant(self.experts, "experts"), axis=2)
         )
-        extra = graph.op(
-            "Reshape", graph.op("ReduceMean", extra, axes=[0], keepdims=0), [-1, clusters, means]
-        )
-        shares = graph.op("Unsqueeze", graph.input("cluster", clusters), [1])
-        extra = graph.op("Reshape", graph.op("MatMul", shares, extra), [-1, means])
-        return graph.op("Add", outputs, graph.op("MatMul", extra, np.eye(means, stacks[-1].shape[1])))
+        shares = graph.op("MatMul", graph.input("cluster", clusters), np.eye(clusters).repeat(means, axis=1))
+        to_means = np.tile(np.eye(means, width), (clusters, 1))
+        return graph.op("Gemm", graph.op("Mul", extra, shares), to_means, outputs, alpha=1 / count)
 
 
 def from_graph(model: onnx.ModelProto) -> Ensemble:
@@ -111,6 +116,5 @@ def from_graph(model: onnx.ModelProto) -> Ensemble:
     }
     layers = range(sum(name.startswith("matrix") for name in arrays))
     stacks = [*(arrays[f"matrix{n}"] for n in layers), *(arrays[f"offsets{n}"][:, 0] for n in layers)]
-    experts = arrays["experts"].reshape(*arrays["experts"].shape[:2], -1, 4) if "experts" in arrays else None
     members = [list(member) for member in zip(*stacks, strict=True)]
-    return Ensemble(arrays["center"], arrays["scale"], members, experts)
+    return Ensemble(arrays["center"], arrays["scale"], members, arrays.get("experts"))

@@ -46,9 +46,7 @@ def fit(data: TrainingData, effort: Effort) -> Fitted:
     held_out = lessons.inputs[lessons.validation]
     if share:
         final = final.with_experts(lessons, clusters, _EXPERT_PENALTY)
-    hour = as_stage(
-        final, data.hour, HOUR_FEATURES, 4, entry, as_indices(held_out, tried.outputs(held_out), 4)
-    )
+    hour = as_stage(final, HOUR_FEATURES, 4, entry, as_indices(held_out, tried.outputs(held_out), 4))
     return Fitted(hour, fit_outlook(data), data.sensors, {"tuned_share": share})
 
 
@@ -58,7 +56,7 @@ def fit_outlook(data: TrainingData) -> FittedStage:
     ensemble = _starter(data.variable, "outlook")
     if lessons.training.sum() > 30 * 24 and lessons.validation.any():
         _, ensemble, _ = _tune(ensemble, lessons, 6, _trust(data))
-    return as_stage(ensemble, data.outlook, OUTLOOK_FEATURES, lessons.means)
+    return as_stage(ensemble, OUTLOOK_FEATURES, lessons.means)
 
 
 def _starter(variable: str, kind: str) -> Ensemble:

@@ -3,10 +3,7 @@
 from collections.abc import Mapping, Sequence
 from typing import Any
 
-import numpy as np
-
 from sunahead_agent.arrays import Floats
-from sunahead_trainer.examples import Examples
 from sunahead_trainer.graphs import GraphBuilder
 from sunahead_trainer.methods.default.ensemble import Ensemble
 from sunahead_trainer.methods.fitted import FittedStage, Indices
@@ -19,23 +16,20 @@ def as_indices(inputs: Floats, outputs: Floats, means: int) -> Indices:
 
 def as_stage(
     ensemble: Ensemble,
-    examples: Examples,
     features: Sequence[str],
     means: int,
     clusters: dict[str, Any] | None = None,
     held_out: Indices | None = None,
 ) -> FittedStage:
     graph = GraphBuilder()
-    sample = examples.subset(np.arange(1))
-    inputs = graph.op(
-        "Concat", *(graph.input(name, sample.feature(name).shape[1]) for name in features), axis=1
-    )
+    name = "+".join(features)
+    inputs = graph.input(name, len(ensemble.center))
     indices = graph.op("Add", ensemble.add_to(graph, inputs), graph.columns(inputs, 0, 1))
     width = len(ensemble.members[0][-1])
     quantiles = graph.op("Reshape", graph.columns(indices, means, width), [-1, (width - means) // 3, 3])
 
     def reference(given: Mapping[str, Floats]) -> Indices:
-        rows = np.hstack([given[name] for name in features])
+        rows = given[name]
         return as_indices(rows, ensemble.by_scikit_learn(rows, given.get("cluster")), means)
 
     return FittedStage(
