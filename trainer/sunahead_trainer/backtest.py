@@ -36,7 +36,6 @@ class Forecasts:
     figures: Floats
     """(rows, windows, 4): `FIGURES` for each slot and then, except in an outlook, for the hour."""
     clusters: list[str]
-    qualities: list[str]
 
 
 @dataclass(frozen=True)
@@ -46,7 +45,8 @@ class Backtest:
     hours: dict[str, Forecasts]
     outlooks: dict[str, Forecasts]
     observer: Observer
-    """The engine's, with the whole history on its timeline."""
+    """The engine's, with every row from `first_row` on."""
+    first_row: pd.Timestamp
 
 
 def run_backtest(table: pd.DataFrame, site: Site, model: Model, start: datetime | None = None) -> Backtest:
@@ -72,7 +72,7 @@ def run_backtest(table: pd.DataFrame, site: Site, model: Model, start: datetime 
         )
     hours = {name: _stack(kept[name, False], slot) for name, slot in slots.items()}
     outlooks = {name: _stack(kept[name, True], HOUR) for name in slots}
-    return Backtest(site, model, hours, outlooks, engine.observer)
+    return Backtest(site, model, hours, outlooks, engine.observer, table.index[0])
 
 
 def write_forecasts(backtest: Backtest, path: Path) -> None:
@@ -106,7 +106,6 @@ def _stack(forecasts: list[Forecast], slot: int) -> Forecasts:
         slot,
         np.array([_figures(forecast, slot) for forecast in forecasts]),
         [forecast.cluster.name for forecast in forecasts],
-        [forecast.quality for forecast in forecasts],
     )
 
 

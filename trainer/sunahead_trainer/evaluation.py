@@ -14,6 +14,7 @@ from sunahead_agent.features.sky import latest_index
 from sunahead_agent.features.window import Window, blocks
 from sunahead_agent.times import HOUR, MINUTE
 from sunahead_trainer.backtest import Backtest, Forecasts
+from sunahead_trainer.examples import observe
 
 _FEWEST_TO_FIT = 200
 _CHUNK = 4096
@@ -34,7 +35,10 @@ class Evaluation(NamedTuple):
 def evaluate(
     backtest: Backtest, table: pd.DataFrame, observer: Observer | None = None
 ) -> dict[str, Evaluation]:
-    observer = observer or backtest.observer
+    """`table` may begin before the backtest did. `observer` has seen it, if one is at hand."""
+    if observer is None:
+        seen_whole = backtest.first_row <= table.index[0]
+        observer = backtest.observer if seen_whole else observe(table, backtest.site)
     evaluations = {}
     for variable, forecasts in backtest.hours.items():
         hours, in_sample = _hours(observer, variable, forecasts, table.index[0].timestamp())

@@ -155,7 +155,7 @@ def fill(values: Floats, default: Floats | float) -> Floats:
 
 
 def has_gaps(values: Floats) -> bool:
-    return np.count_nonzero(np.isnan(values)) > 0  # which is quicker than any()
+    return bool(np.count_nonzero(np.isnan(values)))  # which is quicker than any()
 
 
 def fill_forward(values: Floats, default: Floats | float) -> Floats:
