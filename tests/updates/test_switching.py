@@ -171,6 +171,7 @@ def test_a_model_that_keeps_failing_is_rolled_back(bench, barn_model):
         ([(105, 100)] * 70, False),  # a small gap
         ([(12, 2)] * 70, False),  # nothing beside the output
         ([(100, 100)] * 30 + [(2000, 100)], False),  # one hour's bad luck
+        ([(1000, 100)] * 5 + [(90_000, 100)], True),  # a wild miss is no excuse for the others
     ],
 )
 def test_what_counts_as_clearly_worse(errors, worse):

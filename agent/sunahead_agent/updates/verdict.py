@@ -26,7 +26,10 @@ class Tally:
     squares: float = 0.0
     rival_squares: float = 0.0
     gaps: float = 0.0
-    """A gap is the model's absolute error less the rival's."""
+    """A gap is the model's absolute error less the rival's, up to the size of the output.
+
+    Without that bound, one wild miss would make a model that loses every hour look unsteady, and save it.
+    """
     gap_squares: float = 0.0
 
     def add(self, forecast: float, rival: float, measured: float) -> None:
@@ -35,8 +38,9 @@ class Tally:
         self.measured += measured
         self.squares += error**2
         self.rival_squares += rival_error**2
-        self.gaps += error - rival_error
-        self.gap_squares += (error - rival_error) ** 2
+        gap = min(error - rival_error, max(measured, self.measured / self.hours))
+        self.gaps += gap
+        self.gap_squares += gap**2
 
     @property
     def rmse(self) -> float:
