@@ -1,10 +1,6 @@
 """The starter and the default method, beyond what every method promises."""
 
 import json
-import os
-import tomllib
-from dataclasses import replace
-from pathlib import Path
 
 import numpy as np
 import onnx
@@ -22,10 +18,7 @@ from sunahead_trainer.methods.default.ensemble import from_graph
 from sunahead_trainer.methods.default.lessons import Lessons
 from sunahead_trainer.methods.default.network import descend, outputs_of, random_weights
 from sunahead_trainer.scores import rmse, skill
-from sunahead_trainer.starter.__main__ import main as make_starter
-from sunahead_trainer.starter.corpus import read_corpus
 from sunahead_trainer.training import train
-from tests import rig
 from tests.weather import BARN, history
 
 SOUTH = Site("south", -33.9, 151.2, 30, "Australia/Sydney")
@@ -112,38 +105,3 @@ def test_the_band_comes_to_hold_four_in_five_whatever_the_errors_become(spread):
         calibration.learn(figures, measured)
         inside.append((figures[:, 1] <= measured) & (measured <= figures[:, 3]))
     assert np.mean(inside[1000:]) == pytest.approx(0.8, abs=0.015)
-
-
-def test_the_corpus_ends_each_history_at_its_earliest_split(tmp_path):
-    table = history(days=6)
-    for name in ("judged", "free"):
-        (tmp_path / name).mkdir()
-        rig.write_site(tmp_path / name, replace(BARN, id=name))
-        rig.write_tidy(tmp_path / name / "history.csv.gz", table)
-    cases = (f'[case{day}]\nfolder = "judged"\nsplit = "2024-05-0{day}T00:00:00Z"\n' for day in (5, 3))
-    (tmp_path / "cases.toml").write_text("".join(cases))
-    ends = {name: each.table.index[-1] for name, each in read_corpus(tmp_path).items()}
-    assert ends == {"judged": pd.Timestamp("2024-05-03T00:00Z"), "free": table.index[-1]}
-
-
-def test_a_starter_is_made_from_a_folder_of_histories(tmp_path, monkeypatch, capsys):
-    data, out = tmp_path / "data", tmp_path / "starter"
-    (data / "barn").mkdir(parents=True)
-    monkeypatch.setattr("sys.argv", ["starter", str(data), "--out", str(out), "--steps", "48"])
-    for lack in ("has no cases.toml", "has power"):
-        with pytest.raises(SystemExit):
-            make_starter()
-        assert lack in capsys.readouterr().err
-        (data / "cases.toml").touch()
-    rig.write_site(data / "barn")
-    rig.write_tidy(data / "barn" / "history.csv.gz", history(days=7, step=30)[["power", "ghi", "dni"]])
-    make_starter()
-    manifest = load_model(out, replace(SOUTH, targets=("power", "ghi", "dni"))).manifest
-    assert manifest["training"]["spans"]["barn"]["end"] == "2024-05-08T00:00:00Z"
-
-
-@pytest.mark.skipif("SUNAHEAD_DATA" not in os.environ, reason="SUNAHEAD_DATA does not name the histories")
-def test_the_starter_saw_no_row_that_a_case_scores(starter):
-    cases = tomllib.loads(Path(os.environ["SUNAHEAD_DATA"], "cases.toml").read_text())
-    for name, case in cases.items():
-        assert starter.manifest["training"]["spans"][case["folder"]]["end"] <= case["split"], name

@@ -3,9 +3,18 @@
 import numpy as np
 
 from sunahead_agent.arrays import Floats
-from sunahead_agent.features.sky import RECENT, index_lately, other_indices, trailing_means
-from sunahead_agent.features.window import Window, fill, fill_forward
+from sunahead_agent.engine.timeline import DAY_MINUTES
+from sunahead_agent.features.sky import (
+    RECENT,
+    day_and_week_index,
+    index_lately,
+    other_indices,
+    trailing_means,
+)
+from sunahead_agent.features.window import Window, blocks, fill, fill_forward
 
+_GLOBAL = ("power", "poa_global", "ghi")
+"""The measures of global light, best last."""
 _SUMMARY_COLUMNS = 10
 _SPANS = np.eye(RECENT.shape[1])
 _QUARTERS, _LATEST = _SPANS[:, :-1], _SPANS[:, -2:-1]
@@ -13,6 +22,15 @@ _COMPARED = np.hstack((_QUARTERS[:, -4:-1], _QUARTERS @ trailing_means(16, (4, 1
 _LEVELS = np.hstack((_LATEST, _COMPARED - _LATEST))
 """Gives the last quarter hour, then how the three before, two means and the last five minutes differ."""
 _CHANGES, _OF_CHANGES = np.diff(_QUARTERS), trailing_means(15, (3, 8))
+_PAST_DAYS = np.hstack(
+    (
+        blocks(DAY_MINUTES, 1),
+        blocks(7 * DAY_MINUTES, 1),
+        *(blocks(15, 1, -day * DAY_MINUTES) for day in range(1, 8)),
+        blocks(60, 72),
+    )
+)
+"""The last day and week, this quarter hour on each day of that week, and every hour of three days."""
 
 _NOW_AND_BEFORE = np.array([[-30, -90, -210], [0, -60, -180]])
 _WEATHER = ("temp_air", "relative_humidity", "wind_speed", "pressure", "wind_direction")
@@ -30,13 +48,29 @@ def other_light(window: Window) -> Floats:
         return np.zeros((len(window), 3 * _SUMMARY_COLUMNS))
     absent = np.full((len(window), len(_SPANS)), np.nan)
     overall = absent
-    for name in ("power", "poa_global", "ghi"):
+    for name in _GLOBAL:
         if (index := others.get(name)) is not None:
             overall = index if overall is absent else np.where(np.isnan(_newest(index)), overall, index)
     indices = np.concatenate(
         (overall, others.get("dni", absent), _diffuse(window, others.get("dhi", absent))), axis=1
     )
     return _summary(indices.reshape(-1, len(_SPANS))).reshape(len(window), 3 * _SUMMARY_COLUMNS)
+
+
+def other_days(window: Window) -> Floats:
+    """The past days by the best other measure of global light, then by the beam.
+
+    Each has its day's and week's index less the target's, and its highs at this time of day and at any.
+    They say what the sensor reads under a clear sky, whatever its gain or the haze.
+    """
+    others, columns = other_indices(window), np.zeros((len(window), 2, 4))
+    for name in (*_GLOBAL, "dni"):
+        if name in others:
+            index, newest = window.index(name, _PAST_DAYS), _newest(others[name])
+            parts = (index[:, :2] - day_and_week_index(window), np.fmax.reduceat(index, (2, 9), axis=1) - 1.0)
+            found = fill(np.concatenate(parts, axis=1), 0.0)
+            np.copyto(columns[:, int(name == "dni")], found, where=newest == newest)
+    return columns.reshape(len(window), 8)
 
 
 def weather(window: Window) -> Floats:

@@ -11,6 +11,7 @@ from sunahead_agent.arrays import Floats, Ints
 from sunahead_agent.engine.series import READINGS, SECONDS
 from sunahead_agent.engine.timeline import DAY_MINUTES
 from sunahead_agent.features.window import Window, blocks, fill, fill_forward, has_gaps, index_of, remembered
+from sunahead_agent.sky.reference import FULL_SUN
 from sunahead_agent.variables import SOLAR
 
 TYPICAL_INDEX = 0.7
@@ -19,6 +20,8 @@ STAND_INS = ("poa_global", "ghi", "power", "dni")
 RECENT = np.hstack((blocks(15, 16), blocks(5, 1)))
 """Each quarter of the last four hours, and then the last five minutes."""
 
+_ALIKE = 0.12
+"""Indices this far apart are still much alike."""
 _TRAILING = np.array([[-60, -120, -240, -480, -1440, -3 * 1440, -7 * 1440], [0] * 7])
 _AROUND_NOW = blocks(15, 5, 60)
 _SAME_TIME = np.hstack([_AROUND_NOW - day * DAY_MINUTES for day in range(1, 8)])
@@ -139,6 +142,10 @@ def usual_index(window: Window) -> Floats:
     return _trailing(window)[:, -1:]
 
 
+def day_and_week_index(window: Window) -> Floats:
+    return _trailing(window)[:, 4::2]
+
+
 @remembered
 def sky_state(window: Window) -> Floats:
     """The last hour's mean index and how much it changed from quarter to quarter: what clusters divide."""
@@ -191,6 +198,18 @@ def recent_days(window: Window) -> Floats:
     return np.concatenate(columns, axis=1)
 
 
+def like_days(window: Window) -> Floats:
+    """How the index went on from this time of day, on those of the past week when it stood as it does now."""
+    days = _past(window).same_time.reshape(-1, 7, 5)
+    then = days[:, :, :1]
+    moves = np.minimum(np.maximum(days - then, -0.25), 0.25)
+    known = moves == moves
+    weights = np.where(known, np.exp(np.square(then - latest_index(window)[:, None]) / -(_ALIKE**2)), 0.0)
+    totals = np.add.reduce(weights, axis=1)
+    means = np.add.reduce(np.where(known, moves, 0.0) * weights, axis=1) / (totals + 0.5)
+    return np.concatenate((np.sqrt(totals[:, :1]), means[:, 1:]), axis=1)
+
+
 def _roughness(past: _Past) -> tuple[Floats, Floats]:
     """How far the index moves in a quarter hour and in an hour here, and at this time of day.
 
@@ -209,16 +228,20 @@ def _sums_of_known(values: Floats, groups: Floats) -> tuple[Floats, Floats]:
 
 
 def sun_path(window: Window) -> Floats:
-    """The sun and the target's reference, in the last quarter hour and the next four."""
+    """The sun and the target's reference, in the last quarter hour and the next four.
+
+    An array that faces away from the sun loses little to a cloud, which its reference beside GHI's tells.
+    """
     angle = np.radians(window.timeline.sky.sun.hour_angle.take(window.ends))[:, None]
     clear = window.clear_around(15, 4) / window.peak(window.target)
-    height = window.sun_height(_AROUND_NOW)
+    height, level = window.sun_height(_AROUND_NOW), window.clear("ghi", _AROUND_NOW) / FULL_SUN
     columns = (
         np.sin(angle),
         np.cos(angle),
         height[:, ::2],
         np.exp(-8.0 * np.abs(height)),
         np.sqrt(clear),
+        np.log((level + 0.02) / (clear + 0.02)).dot(_FROM_THE_FIRST),
         _KINDS[window.target].repeat(len(window), axis=0),
     )
     return np.concatenate(columns, axis=1)

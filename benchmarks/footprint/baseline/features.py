@@ -41,14 +41,18 @@ def inputs(readings: pd.DataFrame, sky: pd.DataFrame, peak: float, step: int) ->
 
     angle, height = np.radians(sky.angle.iloc[0]), sky.height.to_numpy()
     sun = [np.sin(angle), np.cos(angle), *height[::2], *np.exp(-8 * np.abs(height))]
+    level = np.log((sky.ghi / 1000 + 0.02) / (sky.power / peak + 0.02)).to_numpy()
     absent = np.zeros(10)
     columns = (
         [*history, *gaps, *fine * (step < 12), newest, np.log(max(step, 5) / 15)],
         _recent_days(power.to_numpy(), trailing[-1]),
-        [*sun, *np.sqrt(sky.power / peak), 1, 0],
+        _like_days(power.to_numpy(), latest),
+        [*sun, *np.sqrt(sky.power / peak), level[0], *level[1:] - level[0], 1, 0],
         _summary(light["ghi"], index_of(fives, "ghi", 1000).iloc[-1]) if "ghi" in light else absent,
         absent,
         _summary(light["dhi"], index_of(fives, "dhi", 1000).iloc[-1]) if "dhi" in light else absent,
+        _other_days(quarters, trailing[4::2]) if "ghi" in light else absent[:4],
+        absent[:4],
         _weather(quarters.iloc[-14:]),
         [recent[-4:].mean(), changes[2]],
     )
@@ -68,6 +72,25 @@ def _recent_days(index: np.ndarray, usual: float) -> np.ndarray:
     moves = (np.diff(three), three[4:] - three[:-4], days.to_numpy()[:, 1:] - days.to_numpy()[:, :1])
     rough = [np.sqrt((np.nansum(np.abs(each)) + 0.1) / (np.isfinite(each).sum() + 1)) for each in moves]
     return np.r_[top[0], top[1:] - top[0], mean[0], mean[1:] - mean[0], highs, rough, rough[0] / rough[1]]
+
+
+def _like_days(index: np.ndarray, latest: float) -> np.ndarray:
+    days = index[:-1].reshape(7, 96)[:, :5]
+    moves = np.clip(days - days[:, :1], -0.25, 0.25)
+    weights = np.where(np.isnan(moves), 0, np.exp(-(((days[:, :1] - latest) / 0.12) ** 2)))
+    means = np.nansum(moves * weights, axis=0) / (weights.sum(axis=0) + 0.5)
+    return np.r_[np.sqrt(weights[:, 0].sum()), means[1:]]
+
+
+def _other_days(quarters: pd.DataFrame, own: np.ndarray) -> np.ndarray:
+    index = index_of(quarters, "ghi", 1000)
+    if index.iloc[-2:].isna().all():
+        return np.zeros(4)
+    light = quarters[["ghi", "clear_ghi"]]
+    spans = pd.DataFrame([light.iloc[-count:].sum() for count in (96, 672)])
+    hours = light.iloc[-288:].groupby(np.arange(288) // 4).mean()
+    highs = np.array([index.iloc[:-1:96].max(), index_of(hours, "ghi", 1000).max()])
+    return np.nan_to_num(np.r_[index_of(spans, "ghi", 4000) - own, highs - 1])
 
 
 def _summary(index: pd.Series, last_five: float) -> np.ndarray:

@@ -14,7 +14,7 @@ from sunahead_trainer.methods.default.stage import as_stage
 from sunahead_trainer.methods.fitted import Fitted
 from sunahead_trainer.methods.sky_clusters import fit_sky_clusters
 from sunahead_trainer.starter.corpus import read_corpus
-from sunahead_trainer.starter.pretraining import corpus_lessons, pretrain
+from sunahead_trainer.starter.pretraining import corpus_lessons, forwards_only, pretrain
 from sunahead_trainer.training import span
 
 
@@ -22,7 +22,7 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("data", type=Path, help="cases.toml, and folders with site.toml and history.csv.gz")
     parser.add_argument("--out", type=Path, required=True)
-    parser.add_argument("--steps", type=int, default=16_000, help="for each network")
+    parser.add_argument("--steps", type=int, default=30_000, help="for each network")
     options = parser.parse_args()
 
     if not (options.data / "cases.toml").is_file():
@@ -32,11 +32,10 @@ def main() -> None:
         if not any(variable in history.table for history in corpus.values()):
             parser.error(f"no history in {options.data} has {variable}, which the export checks. Add one.")
     hour_lessons, outlook_lessons = corpus_lessons(corpus)
-    hour = pretrain(hour_lessons, (128, 64), members=6, steps=options.steps, penalty=0.005)
-    outlook = pretrain(outlook_lessons, (24,), members=1, steps=options.steps // 3, penalty=0.02)
-    clusters = fit_sky_clusters(
-        hour_lessons.inputs[::10, -2:], hour_lessons.clear[::10, -1].astype(np.float64)
-    )
+    hour = forwards_only(pretrain(hour_lessons, (128, 64), members=6, steps=options.steps, penalty=0.005))
+    outlook = pretrain(outlook_lessons, (24,), members=1, steps=options.steps // 6, penalty=0.02)
+    sample = hour_lessons.subset(np.flatnonzero(hour_lessons.inputs[:, -1] == 0)[::10])
+    clusters = fit_sky_clusters(sample.inputs[:, -3:-1], sample.clear[:, -1].astype(np.float64))
 
     model = ModelFolder()
     for variable in TARGETS:

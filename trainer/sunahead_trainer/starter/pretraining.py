@@ -16,11 +16,12 @@ from sunahead_trainer.methods.default.lessons import (
 )
 from sunahead_trainer.methods.default.network import descend, random_weights
 from sunahead_trainer.progress import progress
-from sunahead_trainer.starter.corpus import History, variations
+from sunahead_trainer.starter.corpus import History
+from sunahead_trainer.starter.variations import variations
 
 
 def corpus_lessons(corpus: Mapping[str, History]) -> tuple[Lessons, Lessons]:
-    """The hour's lessons and the outlook's."""
+    """The hour's lessons, with a last input that marks those in which time runs back, and the outlook's."""
     jobs = (delayed(history_lessons)(history, seed) for seed, history in enumerate(corpus.values()))
     parts = list(progress(Parallel(-1, return_as="generator")(jobs), "Histories", len(corpus)))
     return joined([hour for hour, _ in parts]), joined([outlook for _, outlook in parts])
@@ -29,11 +30,15 @@ def corpus_lessons(corpus: Mapping[str, History]) -> tuple[Lessons, Lessons]:
 def history_lessons(history: History, seed: int) -> tuple[Lessons, Lessons]:
     random = np.random.default_rng(seed)
     hour, outlook = [], []
-    for site, table, variable, share in variations(history, random):
+    for site, table, variable, share, backwards in variations(history, random):
         data = TrainingData(table, observe(table, site), variable)
-        hour.append(hour_lessons(data.hour.subset(random.random(len(data.hour)) < share)))
-        hour += outage_lessons(data, random, 0.12 * share)
-        outlook.append(outlook_lessons(data.outlook.subset(random.random(len(data.outlook)) < 0.15)))
+        usual = hour_lessons(data.hour.subset(random.random(len(data.hour)) < share))
+        lessons = joined([usual, *outage_lessons(data, random, 0.12 * share)])
+        hour.append(
+            lessons._replace(inputs=np.pad(lessons.inputs, ((0, 0), (0, 1)), constant_values=backwards))
+        )
+        if not backwards:
+            outlook.append(outlook_lessons(data.outlook.subset(random.random(len(data.outlook)) < 0.15)))
     return joined(hour), joined(outlook)
 
 
@@ -54,3 +59,14 @@ def pretrain(lessons: Lessons, hidden: tuple[int, ...], members: int, steps: int
         )
     ensemble.members.extend(progress(Parallel(-1, return_as="generator")(jobs), "Networks", members))
     return ensemble
+
+
+def forwards_only(ensemble: Ensemble) -> Ensemble:
+    """Without the last input, which marks time running back. Its zero becomes part of the offsets."""
+    zero = ensemble.scaled(np.zeros_like(ensemble.center))[-1]
+    members = []
+    for first, *others in ensemble.members:
+        member = [first[:-1], *others]
+        member[len(member) // 2] = member[len(member) // 2] + zero * first[-1]
+        members.append(member)
+    return Ensemble(ensemble.center[:-1], ensemble.scale[:-1], members)

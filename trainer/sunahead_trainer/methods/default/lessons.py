@@ -14,8 +14,10 @@ HOUR_FEATURES = (
     "sky_history",
     "fine_history",
     "recent_days",
+    "like_days",
     "sun_path",
     "other_light",
+    "other_days",
     "weather",
     "sky_state",
 )

@@ -86,7 +86,7 @@ def descend(
             outputs = outputs_of(current, inputs)
             slope = gradient(outputs, lessons.change[rows], lessons.clear[rows], lessons.means)
             model.partial_fit(inputs, outputs - slope)
-            if step % 8 == 0:
+            if (steps - step) % 8 == 1:
                 for array in current:
                     array[np.abs(array) < 1e-12] = 0  # the penalty leaves subnormal numbers, which are slow
                 if step >= steps // 2:

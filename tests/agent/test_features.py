@@ -1,0 +1,43 @@
+"""The default model's features, on skies whose index is known."""
+
+import numpy as np
+import pytest
+
+from sunahead_agent.engine.observer import Observer
+from sunahead_agent.engine.reading import Reading
+from sunahead_agent.features.catalogue import feature
+from sunahead_agent.features.window import Window
+from sunahead_agent.sky.reference import reference
+from sunahead_agent.times import DAY, HOUR, parse_time
+from tests.weather import BARN
+
+NOW = parse_time("2024-05-10T10:00:00Z")
+TIMES = NOW - 900 * np.arange(8 * 96)[::-1]
+
+
+def seen(name, **indices):
+    """A feature of GHI at `NOW`, where each variable is its index times the clear sky."""
+    clear = reference(BARN, (TIMES[:, None] - 60 * np.arange(15) - 30).ravel())
+    values = {each: getattr(clear, each).reshape(-1, 15).mean(axis=1) * indices[each] for each in indices}
+    observer = Observer(BARN, TIMES[0], {})
+    for row, time in enumerate(TIMES.tolist()):
+        found = [(each, float(column[row])) for each, column in values.items()]
+        observer.take([Reading(time, each, value) for each, value in found if not np.isnan(value)])
+    return feature(Window(observer, "ghi", np.array([observer.timeline.position(NOW)])), name)[0]
+
+
+@pytest.mark.parametrize(("today", "days_alike"), [(0.9, 7), (0.3, 0)])
+def test_a_daily_shade_is_expected_only_under_the_same_sky(today, days_alike):
+    shaded = ((TIMES - NOW) % DAY > HOUR / 2) & ((TIMES - NOW) % DAY <= 2 * HOUR)
+    index = np.where(TIMES > NOW - 8 * HOUR, today, 0.9 - 0.2 * shaded)
+    fall = -0.2 * days_alike / (days_alike + 0.5)
+    assert seen("like_days", ghi=index) == pytest.approx([days_alike**0.5, 0, 0, fall, fall], abs=0.002)
+
+
+def test_another_sensors_past_days_are_set_beside_the_targets():
+    expected = [0, 0, 0, 0, -0.3, -0.3, -0.4, -0.4]
+    assert seen("other_days", ghi=0.9, dni=0.6) == pytest.approx(expected, abs=0.002)
+
+
+def test_a_silent_sensor_has_no_past_days():
+    assert not seen("other_days", ghi=0.9, dni=np.where(TIMES > NOW - HOUR, np.nan, 0.6)).any()
