@@ -106,6 +106,20 @@ def test_a_stuck_sensor_is_flagged_not_learned_from_and_forgiven(tmp_path):
     assert field.minutes()[parse_time("2024-05-03T11:00:00Z")] == {"power": 640}
 
 
+def test_stuck_readings_leave_the_memory_in_time_but_not_the_store(tmp_path):
+    table = history(days=13, step=60)[["power"]]
+    table.loc["2024-05-02 07:00":"2024-05-02 14:00"] = table.loc["2024-05-13 07:00":"2024-05-13 14:00"] = 640
+    field = Field(tmp_path)
+    field.feed(table[:"2024-05-11 12:00"])
+    assert "stuck:power" in field.agent.engine.observer.timeline.series
+    field.feed(table["2024-05-11 13:00":"2024-05-12 12:00"])
+    assert list(field.agent.engine.observer.timeline.series) == ["power"]
+    field.feed(table["2024-05-12 13:00":"2024-05-13 14:00"])
+    assert "stuck:power" in field.forecast["flags"]
+    for day in ("02", "13"):
+        assert field.minutes()[parse_time(f"2024-05-{day}T14:00:00Z")] == {"power": 640}
+
+
 @pytest.mark.parametrize(("step", "capacity"), [(5, None), (15, 5000), (60, None)])
 def test_clipping_is_not_stuck(step, capacity):
     table = history(days=4, step=step, cloudy=False)[["power"]].clip(upper=3000)

@@ -70,6 +70,8 @@ class Observer:
         for clear_day in self.clear_days.values():
             clear_day.learn(self.timeline, ended)
         self.timeline.make_room(time)
+        for name in WITHHELD:
+            self.timeline.drop_if_empty(name)
         self.lay_clear_days(max(ended + DAY, self.timeline.origin))
 
     def lay_clear_days(self, first: int) -> None:

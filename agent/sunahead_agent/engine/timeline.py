@@ -76,6 +76,11 @@ class Timeline:
             curve[:] = shifted(curve, days * DAY_MINUTES)
         self._lay_sky(max(self.days - days, 0))
 
+    def drop_if_empty(self, name: str) -> None:
+        """Free a series whose readings have all made room. It takes over half a megabyte even so."""
+        if name in self.series and not self.series[name].head:
+            del self.series[name]
+
     def set_clear_day(self, variable: str, day: int, curve: Floats, peak: float) -> None:
         """Fix the reference of an in-plane variable for the day that begins at instant `day`."""
         first = self.position(day)
