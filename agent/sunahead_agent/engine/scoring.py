@@ -23,12 +23,17 @@ class Pending(NamedTuple):
     persistence: float
 
 
+def daylight_hour(timeline: Timeline, start: int) -> bool:
+    """Whether the hour from `start` is on the timeline, with the sun up at its middle."""
+    first = timeline.position(start)
+    return first >= 0 and timeline.sky.sun.elevation.item(first + 30) >= LOWEST_SUN
+
+
 def measured_slots(timeline: Timeline, variable: str, start: int, count: int) -> Floats | None:
     """The hour from `start` in `count` slots; None unless it was daylight, measured and trusted."""
-    first = timeline.position(start)
-    if first < 0 or variable not in timeline.series or timeline.sky.sun.elevation[first + 30] < LOWEST_SUN:
+    if variable not in timeline.series or not daylight_hour(timeline, start):
         return None
-    sums = timeline.sums(variable, start, 60 // count, count)
+    first, sums = timeline.position(start), timeline.sums(variable, start, 60 // count, count)
     if (
         sums[:, SECONDS].min() < 0.8 * HOUR / count
         or timeline.series[variable].suspect[first : first + 60].any()

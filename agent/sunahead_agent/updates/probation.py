@@ -6,7 +6,7 @@ from typing import Any
 
 from sunahead_agent.engine.engine import Engine
 from sunahead_agent.engine.forecast import Forecast
-from sunahead_agent.engine.scoring import LOWEST_SUN, measured_slots
+from sunahead_agent.engine.scoring import daylight_hour, measured_slots
 from sunahead_agent.model.model import Model
 from sunahead_agent.times import DAY, HOUR
 from sunahead_agent.updates.verdict import Tally
@@ -81,9 +81,7 @@ class Probation:
         """One forecast an hour is kept, so that no two share a measurement."""
         if any(name == variable and abs(time - issued) < HOUR for name, issued in self._pending):
             return False
-        timeline = engine.observer.timeline
-        middle = timeline.position(time + HOUR // 2)
-        if middle < 0 or timeline.sky.sun.elevation[middle] < LOWEST_SUN:
+        if not daylight_hour(engine.observer.timeline, time):
             return False
         # The published mean is not taken: a reading that came since would be seen by the rival alone.
         with contextlib.suppress(Exception):
