@@ -70,7 +70,7 @@ def _load(folder: Path, manifest: Mapping[str, Any], site: Site) -> Model:
     files = {name: _read_checked(folder, name, digest) for name, digest in manifest["files"].items()}
     centroids = _parse(folder / "centroids.json", files["centroids.json"])
     graphs: dict[str, Graph] = {}
-    targets = {}
+    targets, blank = {}, Observer(site, 0, {})
     for variable in site.targets:
         entry = manifest["targets"][variable]
         stages = {}
@@ -80,7 +80,7 @@ def _load(folder: Path, manifest: Mapping[str, Any], site: Site) -> Model:
                 graphs[name] = _open_graph(folder / name, files[name])
             stages[kind] = _stage(folder / name, graphs[name], centroids["targets"][variable].get(kind))
             _self_test(folder / name, stages[kind], entry[kind]["self_test"])
-            _dry_run(folder / name, stages[kind], kind, site, variable)
+            _dry_run(folder / name, stages[kind], kind, blank, variable)
         if unknown := set(entry["inputs"]) - set(VARIABLES):
             raise InputError(f"{path}: the input {min(unknown)!r} is not known here. {_UPGRADE}")
         targets[variable] = Target(tuple(entry["inputs"]), stages["hour"], stages["outlook"])
@@ -171,9 +171,8 @@ def _self_test(path: Path, stage: Stage, pairs: Mapping[str, Any]) -> None:
         raise InputError(f"{path}: the self-test failed: its output is off by {error:.3g}. {_AGAIN}")
 
 
-def _dry_run(path: Path, stage: Stage, kind: str, site: Site, variable: str) -> None:
+def _dry_run(path: Path, stage: Stage, kind: str, observer: Observer, variable: str) -> None:
     """The self-test brings its own features; this shows that the agent's fit the graph too."""
-    observer = Observer(site, 0, {}, days=1)
     try:
         prediction = stage.predict(Window(observer, variable, np.array([observer.timeline.position(0)])))
         slots = prediction.mean.shape[1]

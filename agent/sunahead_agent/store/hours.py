@@ -66,16 +66,17 @@ def lay_hours(timeline: Timeline, hours: Iterable[tuple[int, str, Floats]], unti
     last = math.ceil((until - timeline.origin) / MINUTE)
     for start, name, hour in hours:
         first = timeline.position(start)
-        minutes = hour[:, : max(last - first, 0)].astype(float)
-        covered = np.flatnonzero(minutes[SECONDS])
-        if len(covered):
+        minutes = hour[:, : max(last - first, 0)]
+        if np.count_nonzero(minutes[SECONDS]):
             series = timeline.series.get(name) or timeline.series.setdefault(name, Series(timeline.minutes))
-            minutes[[VALUE, CLEAR]] *= minutes[SECONDS]
             series.totals[first + 1 : first + 1 + minutes.shape[1]] = minutes[: READINGS + 1].T
-            series.suspect[first : first + minutes.shape[1]] = minutes[SUSPECT] > 0
-            series.head = max(series.head, first + int(covered[-1]) + 1)
-    for series in timeline.series.values():
-        series.totals[: series.head + 1] = series.totals[: series.head + 1].cumsum(axis=0)
+            series.suspect[first : first + minutes.shape[1]] = minutes[SUSPECT]
+    for series in timeline.series.values():  # from each minute's means to running totals
+        series.head = int(np.flatnonzero(series.totals[:, SECONDS])[-1])
+        totals = series.totals[: series.head + 1]
+        for column in (VALUE, CLEAR):
+            totals[:, column] *= totals[:, SECONDS]
+        np.cumsum(totals, axis=0, out=totals)
 
 
 def refer_anew(timeline: Timeline) -> None:
