@@ -3,7 +3,8 @@
 For each quarter hour of the day the curve is a high quantile, over recent days, of output divided by
 modelled clear-sky irradiance. That takes in size, tilt, shade, clipping and ageing, and the model
 carries it through the season. Until enough days are in, a prior fills in: the trained model's seed,
-or else the modelled shape at the highest level seen.
+or else the modelled shape at the highest level seen. A curve that proves to be on another scale
+altogether, as after a wrong unit, is given up with its seed.
 """
 
 from typing import Any, NamedTuple
@@ -25,6 +26,8 @@ _DAYS_TO_LEAVE_SHAPE = 4
 _SMOOTHING = np.array([1.0, 4.0, 8.0, 4.0, 1.0])
 _FLOOR = 0.025
 """Of full-sun output: the least that the curve holds while the sun is up."""
+_FAINT = 0.03
+"""Of the curve: a day below this is an outage or snow, unless the curve itself is wrong."""
 _BIN_CENTRES = 15 * (np.arange(BINS) + 0.5)
 _MINUTE_CENTRES = np.arange(DAY_MINUTES) + 0.5
 
@@ -43,6 +46,9 @@ class ClearDay:
         self._variable = variable
         self._days = np.empty((0, BINS))
         self._seed: Floats | None = None
+        self._seed_refuted = False
+        self._faint_days = 0
+        """Since the last day that was learned from."""
         known = site.capacity_w * 0.85 if site.capacity_w else 1.0
         self._first_guess = 1.0 if variable == "poa_global" else known / FULL_SUN
         self._level = self._first_guess
@@ -60,7 +66,7 @@ class ClearDay:
 
     def sow(self, seed: Seed | None) -> None:
         """Take `seed` in place of any earlier one."""
-        self._seed = None
+        self._seed, self._seed_refuted = None, False
         if seed:
             modelled = _by_bin(reference(self._site, seed.day + MINUTE * _MINUTE_CENTRES).plane)
             self._seed = _fill_gaps(_ratio(np.array(seed.values), modelled))
@@ -97,10 +103,19 @@ class ClearDay:
         sums = timeline.sums(self._variable, day, 15, BINS)
         trusted = (sums[:, SECONDS] > QUARTER / 2) & (_by_bin(series.suspect[minutes]) == 0)
         means = np.where(trusted, sums[:, VALUE] / np.maximum(sums[:, SECONDS], 1), np.nan)
-        ratios = _ratio(means, _by_bin(timeline.sky.plane[minutes]))
-        # A day of next to nothing is an outage or snow, and says nothing of a clear day.
-        if (ratios > 0.03 * self._level).sum() >= 4:
-            self._days = np.vstack([self._days, ratios])[-_DAYS:]
+        modelled = _by_bin(timeline.sky.plane[minutes])
+        ratios = _ratio(means, modelled)
+        if (ratios > _FAINT * self._level).sum() >= 4:
+            if np.nanmedian(ratios) > self._level / _FAINT:
+                self._start_afresh()
+        elif self._stated_size_fits() or not _follows_the_sun(means, modelled):
+            return
+        else:
+            self._faint_days += 1
+            if self._faint_days <= max(len(self._days), 1):
+                return
+            self._start_afresh()
+        self._days, self._faint_days = np.vstack([self._days, ratios])[-_DAYS:], 0
 
     def lay(self, timeline: Timeline, day: int) -> None:
         """Put the curve for the day that begins at instant `day` on the timeline."""
@@ -116,11 +131,27 @@ class ClearDay:
         timeline.set_clear_day(self._variable, day, np.maximum(curve, floor), peak)
 
     def state(self) -> dict[str, Any]:
-        return {"level": self._level, "days": np.nan_to_num(self._days, nan=-1).tolist()}
+        return {
+            "level": self._level,
+            "days": np.nan_to_num(self._days, nan=-1).tolist(),
+            "faint_days": self._faint_days,
+            "seed_refuted": self._seed_refuted,
+        }
 
     def restore(self, state: dict[str, Any]) -> None:
         days = np.array(state["days"], float).reshape(-1, BINS)
         self._days, self._level = np.where(days < 0, np.nan, days), float(state["level"])
+        self._faint_days, self._seed_refuted = int(state["faint_days"]), bool(state["seed_refuted"])
+        if self._seed_refuted:
+            self._seed = None
+
+    def _stated_size_fits(self) -> bool:
+        stated = self._variable == "poa_global" or bool(self._site.capacity_w)
+        return stated and self._level < 3 * self._first_guess
+
+    def _start_afresh(self) -> None:
+        self._seed_refuted |= self._seed is not None
+        self._days, self._seed = np.empty((0, BINS)), None
 
     def _ratios(self, weights: Floats) -> Floats:
         if not len(self._days):
@@ -143,6 +174,14 @@ def _by_bin(minutes: np.ndarray) -> Floats:
 
 def _ratio(values: Floats, modelled: Floats) -> Floats:
     return np.where(modelled > 15, values / np.maximum(modelled, 15), np.nan)
+
+
+def _follows_the_sun(means: Floats, modelled: Floats) -> bool:
+    """As a working array's output does, and a dead meter's noise does not."""
+    known = np.isfinite(_ratio(means, modelled))
+    if known.sum() < 16 or not np.ptp(means[known]):
+        return False
+    return bool(np.corrcoef(means[known], modelled[known])[0, 1] > 0.6)
 
 
 def _fill_gaps(ratios: Floats) -> Floats | None:

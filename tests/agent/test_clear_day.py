@@ -1,0 +1,85 @@
+from dataclasses import replace
+
+import numpy as np
+import pytest
+
+from sunahead_agent.engine.clear_day import Seed
+from sunahead_agent.engine.observer import Observer
+from sunahead_agent.engine.reading import Reading
+from sunahead_trainer.examples import observe
+from tests.field import Field
+from tests.weather import BARN, history
+
+DAYS = history(days=12, step=30, cloudy=False)[["power"]]
+
+
+def times(factor, first, last):
+    table = DAYS.copy()
+    table.loc[first:last, "power"] *= factor
+    return table
+
+
+def peak(observer):
+    return observer.timeline.peak["power"][observer.timeline.position(observer.today) // 1440]
+
+
+def seed_times(factor):
+    observer = observe(DAYS, BARN)
+    day, values = observer.clear_days["power"].seed(observer.timeline, observer.today)
+    return Seed(day, [value * factor for value in values])
+
+
+@pytest.mark.parametrize(
+    ("factor", "first", "last", "right_on"),
+    [
+        (1000, "2024-05-01 08:00", "2024-05-01 08:00", "2024-05-05"),
+        (1000, None, "2024-05-03 23:00", "2024-05-09"),
+        (0.001, None, "2024-05-08 23:00", "2024-05-10"),
+    ],
+)
+def test_the_forecast_recovers_once_a_wrong_unit_is_corrected(tmp_path, factor, first, last, right_on):
+    table, field = times(factor, first, last), Field(tmp_path)
+    for _, day in table[: f"{right_on} 11:00"].groupby(lambda time: time.date()):
+        field.agent.stop()
+        field.start()
+        field.feed(day)
+    measured = DAYS["power"][f"{right_on} 11:30" : f"{right_on} 12:00"].mean()
+    assert field.forecast["hour"]["mean"] == pytest.approx(measured, rel=0.15)
+    assert peak(field.agent.engine.observer) == pytest.approx(peak(observe(DAYS, BARN)), rel=0.15)
+
+
+@pytest.mark.parametrize("capacity", [None, 6000])
+@pytest.mark.parametrize("factor", [0.001, 100, 1000])
+def test_a_seed_on_the_wrong_scale_is_given_up(factor, capacity):
+    table = DAYS[:"2024-05-03 11:00"]
+    site = replace(BARN, capacity_w=capacity)
+    observer = Observer(site, table.index[0].timestamp(), {"power": seed_times(factor)})
+    observer.take([Reading(time.timestamp(), "power", value) for time, value in table["power"].items()])
+    assert peak(observer) == pytest.approx(peak(observe(table, site)), rel=0.1)
+
+
+def test_a_seed_that_was_given_up_stays_so_after_a_restart():
+    table, seeds = DAYS[:"2024-05-03 11:00"], {"power": seed_times(1000)}
+    before, after = (Observer(BARN, table.index[row].timestamp(), seeds) for row in (0, -1))
+    before.take([Reading(time.timestamp(), "power", value) for time, value in table["power"].items()])
+    after.clear_days["power"].restore(before.clear_days["power"].state())
+    after.lay_clear_days(after.today)
+    assert peak(after) == pytest.approx(peak(before)) and peak(after) < 10_000
+
+
+def test_a_few_faint_days_leave_an_older_curve_alone():
+    table = times(0.01, "2024-05-07", None)[:"2024-05-11 11:00"]
+    after, before = (observe(each, BARN).clear_days["power"] for each in (table, DAYS[:"2024-05-07 11:00"]))
+    assert after.state()["days"] == before.state()["days"]
+
+
+def test_faint_days_never_outvote_a_stated_capacity():
+    site = replace(BARN, capacity_w=6000)
+    assert peak(observe(times(0.01, "2024-05-02", None), site)) > 3000
+
+
+def test_the_noise_of_a_dead_inverter_is_no_new_scale():
+    table = DAYS.copy()
+    dead = table.index >= "2024-05-03"
+    table.loc[dead, "power"] = np.random.default_rng(0).uniform(0, 3, dead.sum())
+    assert peak(observe(table, BARN)) > 3000
