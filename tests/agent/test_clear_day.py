@@ -5,8 +5,9 @@ import pytest
 
 from sunahead_agent.engine.clear_day import Seed
 from sunahead_agent.engine.observer import Observer
-from sunahead_agent.engine.reading import Reading
+from sunahead_agent.engine.timeline import DAY_MINUTES
 from sunahead_trainer.examples import observe
+from sunahead_trainer.history.table import rows
 from tests.field import Field
 from tests.weather import BARN, history
 
@@ -20,7 +21,7 @@ def times(factor, first, last):
 
 
 def peak(observer):
-    return observer.timeline.peak["power"][observer.timeline.position(observer.today) // 1440]
+    return observer.timeline.peak["power"][observer.timeline.position(observer.today) // DAY_MINUTES]
 
 
 def seed_times(factor):
@@ -54,14 +55,16 @@ def test_a_seed_on_the_wrong_scale_is_given_up(factor, capacity):
     table = DAYS[:"2024-05-03 11:00"]
     site = replace(BARN, capacity_w=capacity)
     observer = Observer(site, table.index[0].timestamp(), {"power": seed_times(factor)})
-    observer.take([Reading(time.timestamp(), "power", value) for time, value in table["power"].items()])
+    for _, readings in rows(table):
+        observer.take(readings)
     assert peak(observer) == pytest.approx(peak(observe(table, site)), rel=0.1)
 
 
 def test_a_seed_that_was_given_up_stays_so_after_a_restart():
     table, seeds = DAYS[:"2024-05-03 11:00"], {"power": seed_times(1000)}
     before, after = (Observer(BARN, table.index[row].timestamp(), seeds) for row in (0, -1))
-    before.take([Reading(time.timestamp(), "power", value) for time, value in table["power"].items()])
+    for _, readings in rows(table):
+        before.take(readings)
     after.clear_days["power"].restore(before.clear_days["power"].state())
     after.lay_clear_days(after.today)
     assert peak(after) == pytest.approx(peak(before)) and peak(after) < 10_000

@@ -105,15 +105,15 @@ class ClearDay:
         means = np.where(trusted, sums[:, VALUE] / np.maximum(sums[:, SECONDS], 1), np.nan)
         modelled = _by_bin(timeline.sky.plane[minutes])
         ratios = _ratio(means, modelled)
-        if (ratios > _FAINT * self._level).sum() >= 4:
-            if np.nanmedian(ratios) > self._level / _FAINT:
-                self._start_afresh()
-        elif self._stated_size_fits() or not _follows_the_sun(means, modelled):
-            return
-        else:
+        faint = (ratios > _FAINT * self._level).sum() < 4
+        if faint:
+            known = np.isfinite(ratios)
+            if self._stated_size_fits() or not _follows_the_sun(means[known], modelled[known]):
+                return
             self._faint_days += 1
             if self._faint_days <= max(len(self._days), 1):
                 return
+        if faint or np.nanmedian(ratios) > self._level / _FAINT:
             self._start_afresh()
         self._days, self._faint_days = np.vstack([self._days, ratios])[-_DAYS:], 0
 
@@ -178,10 +178,7 @@ def _ratio(values: Floats, modelled: Floats) -> Floats:
 
 def _follows_the_sun(means: Floats, modelled: Floats) -> bool:
     """As a working array's output does, and a dead meter's noise does not."""
-    known = np.isfinite(_ratio(means, modelled))
-    if known.sum() < 16 or not np.ptp(means[known]):
-        return False
-    return bool(np.corrcoef(means[known], modelled[known])[0, 1] > 0.6)
+    return bool(len(means) >= 16 and np.ptp(means) and np.corrcoef(means, modelled)[0, 1] > 0.6)
 
 
 def _fill_gaps(ratios: Floats) -> Floats | None:
