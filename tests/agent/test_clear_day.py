@@ -49,6 +49,28 @@ def test_the_forecast_recovers_once_a_wrong_unit_is_corrected(tmp_path, factor, 
     assert peak(field.agent.engine.observer) == pytest.approx(peak(observe(DAYS, BARN)), rel=0.15)
 
 
+def with_weather(table, temperatures):
+    return table.assign(ghi=history(days=12, step=30, cloudy=False)["ghi"], temp_air=temperatures)
+
+
+@pytest.mark.parametrize("frost_until", ["2024-04-30", "2024-05-05"])
+def test_a_corrected_unit_does_not_pass_for_a_covered_array_for_good(tmp_path, frost_until):
+    table = times(1000, None, "2024-05-02 23:00")
+    table = with_weather(table, np.where(table.index < frost_until, -5.0, 15.0))
+    field = Field(tmp_path)
+    field.feed(table[:"2024-05-04 11:00"])
+    assert {"snow", "no_output"} & set(field.forecast["flags"])
+    field.feed(table["2024-05-04 11:30":"2024-05-11 11:00"])
+    assert field.forecast["flags"] == []
+    measured = DAYS["power"]["2024-05-11 11:30":"2024-05-11 12:00"].mean()
+    assert field.forecast["hour"]["mean"] == pytest.approx(measured, rel=0.15)
+
+
+def test_snow_in_frost_never_outvotes_a_curve():
+    table = with_weather(times(0.01, "2024-05-04", None), -5.0)
+    assert peak(observe(table, BARN)) > 3000
+
+
 @pytest.mark.parametrize("capacity", [None, 6000])
 @pytest.mark.parametrize("factor", [0.001, 100, 1000])
 def test_a_seed_on_the_wrong_scale_is_given_up(factor, capacity):

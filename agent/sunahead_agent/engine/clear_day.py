@@ -12,6 +12,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from sunahead_agent.arrays import Floats
+from sunahead_agent.engine.cover import FREEZING
 from sunahead_agent.engine.series import SECONDS, VALUE
 from sunahead_agent.engine.timeline import DAY_MINUTES, Timeline
 from sunahead_agent.settings.site import Site
@@ -100,12 +101,13 @@ class ClearDay:
         if series is None:
             return
         minutes = slice(timeline.position(day), timeline.position(day + DAY))
-        sums = timeline.sums(self._variable, day, 15, BINS)
-        trusted = (sums[:, SECONDS] > QUARTER / 2) & (_by_bin(series.suspect[minutes]) == 0)
-        means = np.where(trusted, sums[:, VALUE] / np.maximum(sums[:, SECONDS], 1), np.nan)
         modelled = _by_bin(timeline.sky.plane[minutes])
+        means = _means(timeline, self._variable, day)
+        # Under a curve that is far too high all output is suspect, so only frost excuses a faint day.
+        if not self._faint(_ratio(means, modelled)) or (_means(timeline, "temp_air", day) <= FREEZING).any():
+            means[_by_bin(series.suspect[minutes]) > 0] = np.nan
         ratios = _ratio(means, modelled)
-        faint = (ratios > _FAINT * self._level).sum() < 4
+        faint = self._faint(ratios)
         if faint:
             known = np.isfinite(ratios)
             if self._stated_size_fits() or not _follows_the_sun(means[known], modelled[known]):
@@ -145,6 +147,9 @@ class ClearDay:
         if self._seed_refuted:
             self._seed = None
 
+    def _faint(self, ratios: Floats) -> bool:
+        return bool((ratios > _FAINT * self._level).sum() < 4)
+
     def _stated_size_fits(self) -> bool:
         stated = self._variable == "poa_global" or bool(self._site.capacity_w)
         return stated and self._level < 3 * self._first_guess
@@ -170,6 +175,13 @@ class ClearDay:
 
 def _by_bin(minutes: np.ndarray) -> Floats:
     return minutes.reshape(BINS, 15).mean(axis=1)
+
+
+def _means(timeline: Timeline, variable: str, day: int) -> Floats:
+    """NaN for a quarter hour that is not measured for the most part."""
+    sums = timeline.sums(variable, day, 15, BINS)
+    measured = sums[:, SECONDS] > QUARTER / 2
+    return np.where(measured, sums[:, VALUE] / np.maximum(sums[:, SECONDS], 1), np.nan)
 
 
 def _ratio(values: Floats, modelled: Floats) -> Floats:
