@@ -103,10 +103,10 @@ class ClearDay:
         minutes = slice(timeline.position(day), timeline.position(day + DAY))
         modelled = _by_bin(timeline.sky.plane[minutes])
         means = _means(timeline, self._variable, day)
-        # Under a curve that is far too high all output is suspect, so only frost excuses a faint day.
-        if not self._faint(_ratio(means, modelled)) or (_means(timeline, "temp_air", day) <= FREEZING).any():
-            means[_by_bin(series.suspect[minutes]) > 0] = np.nan
         ratios = _ratio(means, modelled)
+        # Under a curve that is far too high all output is suspect, so only frost excuses a faint day.
+        if not self._faint(ratios) or (_means(timeline, "temp_air", day) <= FREEZING).any():
+            ratios[_by_bin(series.suspect[minutes]) > 0] = np.nan
         faint = self._faint(ratios)
         if faint:
             known = np.isfinite(ratios)
