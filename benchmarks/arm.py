@@ -9,8 +9,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from sunahead_agent.engine.forecast import FIGURES
 from sunahead_agent.errors import exit_status
+from sunahead_agent.forecast import FIGURES
 from sunahead_agent.model.folder import STARTER
 from sunahead_trainer.demo.live import forecast_live
 from sunahead_trainer.demo.series import SITE_FILE, SPLIT, read_series

@@ -21,7 +21,7 @@ from benchmarks.markdown import print_table
 from benchmarks.rig import write_site
 from sunahead_agent.settings.site import Site
 from sunahead_agent.sky.reference import reference
-from sunahead_trainer.history.reading.files import MOST_BYTES
+from sunahead_trainer.history.parsers.files import MOST_BYTES
 from sunahead_trainer.history.table import seconds
 
 SITE = Site("barn", 48.14, 11.58, 520, "Europe/Berlin")

@@ -24,11 +24,12 @@ from typing import Any
 
 from benchmarks.rig import bytes_written, mosquitto_command, write_site
 from sunahead_agent.engine.engine import Engine
-from sunahead_agent.engine.reading import Reading
 from sunahead_agent.engine.replay import Replay
 from sunahead_agent.engine.scoring import measured_slots
+from sunahead_agent.forecast import Forecast
 from sunahead_agent.messages import Message, json_message
 from sunahead_agent.model.folder import STARTER, load_model
+from sunahead_agent.observations.reading import Reading
 from sunahead_agent.service.agent import Agent
 from sunahead_agent.service.broker import Broker
 from sunahead_agent.settings.agent import AgentSettings
@@ -39,9 +40,9 @@ from sunahead_agent.store.store import BATCH
 from sunahead_agent.times import DAY, HOUR, MINUTE, QUARTER, format_time, parse_time
 from sunahead_agent.variables import VARIABLES
 from sunahead_trainer.embedded_broker import free_port, running
-from sunahead_trainer.examples import observe
 from sunahead_trainer.history.read import read_history
 from sunahead_trainer.history.table import rows
+from sunahead_trainer.methods.examples import observe
 from sunahead_trainer.progress import progress
 from sunahead_trainer.publishing import readings_message
 
@@ -185,7 +186,7 @@ def undisturbed(site: Site, year: Sequence[Row]) -> dict[float, float]:
     forecasts = (
         forecast for row in progress(year, "Undisturbed", len(year)) for forecast in replay.step(*row)
     )
-    return {forecast.issued: forecast.hour[0] for forecast in forecasts if forecast.hour is not None}
+    return {forecast.issued: forecast.hour[0] for forecast in forecasts if isinstance(forecast, Forecast)}
 
 
 def wear(settings: Settings, folder: Path, start: float) -> tuple[int, int]:

@@ -13,10 +13,10 @@ import joblib
 from benchmarks.cases import Case, read_cases
 from benchmarks.markdown import print_table
 from sunahead_agent.model.folder import load_model
-from sunahead_trainer.backtest import run_backtest, write_forecasts
-from sunahead_trainer.evaluation import evaluate
+from sunahead_trainer.evaluation.backtest import run_backtest, write_forecasts
+from sunahead_trainer.evaluation.scores import skill
+from sunahead_trainer.evaluation.windows import evaluate
 from sunahead_trainer.methods.table import METHODS
-from sunahead_trainer.scores import skill
 from sunahead_trainer.training import train
 
 CASES = ("desert-rock-with-dni", "sioux-falls-with-dni", "hebei")

@@ -17,13 +17,13 @@ from benchmarks.cases import Case, read_cases
 from benchmarks.markdown import print_table
 from sunahead_agent.arrays import Floats
 from sunahead_agent.engine.scoring import measured_slots
-from sunahead_agent.features.sky import latest_index, usual_index
+from sunahead_agent.features.target import latest_index, usual_index
 from sunahead_agent.features.window import Window
 from sunahead_agent.model.folder import STARTER, load_model
 from sunahead_agent.settings.updates import UpdateSettings
 from sunahead_agent.times import HOUR
 from sunahead_agent.updates.verdict import Tally
-from sunahead_trainer.examples import observe
+from sunahead_trainer.methods.examples import observe
 from sunahead_trainer.training import train
 
 CASES = (
@@ -61,12 +61,12 @@ def hourly_means(case: Case) -> pd.DataFrame:
                 effort="quick",
             )
             models[name] = load_model(Path(folder), settings.site)
-    observer = observe(table[case.split - pd.Timedelta(days=30) :], settings.site)
+    site_state = observe(table[case.split - pd.Timedelta(days=30) :], settings.site)
     times = range(int(case.split.timestamp()), int(table.index[-1].timestamp()) - HOUR, HOUR)
-    found = ((time, measured_slots(observer.timeline, variable, time, 1)) for time in times)
-    measured = {observer.timeline.position(time): hour.item() for time, hour in found if hour is not None}
+    found = ((time, measured_slots(site_state.timeline, variable, time, 1)) for time in times)
+    measured = {site_state.timeline.position(time): hour.item() for time, hour in found if hour is not None}
     ends = np.array(list(measured))
-    window, late = Window(observer, variable, ends), Window(observer, variable, ends - 60)
+    window, late = Window(site_state, variable, ends), Window(site_state, variable, ends - 60)
 
     def in_unit(index: Floats) -> Floats:
         slots = index.shape[1]

@@ -56,7 +56,7 @@ def _seconds(text: str) -> float:
 
 
 def _check(options: argparse.Namespace) -> int:
-    from sunahead_agent.check import check
+    from sunahead_agent.service.check import check
 
     return check(load_settings(options.site), options.seconds)
 

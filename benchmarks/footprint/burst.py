@@ -8,7 +8,7 @@ from collections.abc import Iterator
 from paho.mqtt.client import Client
 from paho.mqtt.enums import CallbackAPIVersion
 
-from benchmarks.footprint.stage import Row, Stage
+from benchmarks.footprint.testbed import Row, Testbed
 from benchmarks.rig import memory_of
 from sunahead_agent.times import MINUTE, format_time
 from sunahead_trainer.embedded_broker import HOST
@@ -16,12 +16,12 @@ from sunahead_trainer.embedded_broker import HOST
 _RATE, _SECONDS = 5000, 10
 
 
-def burst(stage: Stage) -> Iterator[Row]:
-    with stage.agent(stage.site_file("burst", "system")) as agent:
+def burst(testbed: Testbed) -> Iterator[Row]:
+    with testbed.agent(testbed.site_file("burst", "system")) as agent:
         edge = (time.time() + 2 + _SECONDS / 2) // MINUTE * MINUTE + MINUTE
         time.sleep(edge - _SECONDS / 2 - time.time())
         before = memory_of(agent.process)
-        sender = threading.Thread(target=_flood, args=(stage.port, stage.site.topic("sensors")))
+        sender = threading.Thread(target=_flood, args=(testbed.port, testbed.site.topic("sensors")))
         sender.start()
         while json.loads(agent.line.wait_for("forecast/power"))["issued"] != format_time(edge):
             pass

@@ -6,7 +6,7 @@ from collections.abc import Iterator
 
 import pandas as pd
 
-from benchmarks.footprint.stage import Row, Serving, Stage
+from benchmarks.footprint.testbed import Row, Serving, Testbed
 from benchmarks.rig import memory_of, processor_seconds, sunahead
 from sunahead_trainer.history.tidy import write_tidy
 from sunahead_trainer.progress import progress
@@ -18,15 +18,15 @@ _LEVELS = {
 }  # fmt: skip
 
 
-def memory(stage: Stage) -> Iterator[Row]:
-    payloads, site_file = stage.payloads(stage.year), stage.site_file("year")
-    with stage.agent(site_file, trained=False) as agent:
-        sunahead("push", stage.model, "--site", site_file, "--key", stage.key)
+def memory(testbed: Testbed) -> Iterator[Row]:
+    payloads, site_file = testbed.payloads(testbed.year), testbed.site_file("year")
+    with testbed.agent(site_file, trained=False) as agent:
+        sunahead("push", testbed.model, "--site", site_file, "--key", testbed.key)
         ours = _means(agent, payloads[:_MONTH_ROWS], "Agent")
         month = memory_of(agent.process)
         _means(agent, payloads[_MONTH_ROWS:], "Agent")
         year = memory_of(agent.process)
-    with stage.baseline() as baseline:
+    with testbed.baseline() as baseline:
         theirs = _means(baseline, payloads[:_MONTH_ROWS], "Baseline")
         other = memory_of(baseline.process)
     peaks = f"{year.peak:.1f} MB, {year.peak / other.peak:.0%} of the baseline's", f"{other.peak:.1f} MB"
@@ -34,18 +34,18 @@ def memory(stage: Stage) -> Iterator[Row]:
     yield "Resident at the end", f"{year.now:.1f} MB", f"{other.now:.1f} MB"
     yield "Of that, private", f"{year.private:.1f} MB", f"{other.private:.1f} MB"
     yield "Growth from the first month to the twelfth", f"{year.now - month.now:+.1f} MB", ""
-    gap = (ours - theirs)[ours > 0].abs().mean() / stage.year["power"].max()
+    gap = (ours - theirs)[ours > 0].abs().mean() / testbed.year["power"].max()
     yield "Mean difference between their forecasts by day", "", f"{gap:.2%} of the peak"
 
 
-def sensors(stage: Stage) -> Iterator[Row]:
+def sensors(testbed: Testbed) -> Iterator[Row]:
     """On the system clock, for a minute each, so that a forecast is among the work."""
     tables = [
         line
         for name in _LEVELS
         for line in ("[[sensors]]", f'variable = "{name}"', f'topic = "roof/{name}"', 'path = "value"')
     ]
-    with stage.agent(stage.site_file("sensors", "system", *tables)) as agent:
+    with testbed.agent(testbed.site_file("sensors", "system", *tables)) as agent:
         for label, names in (("Eight sensors at 1 Hz", list(_LEVELS)), ("Idle", [])):
             begun, used = time.monotonic(), processor_seconds(agent.process)
             for tick in range(60 * 8):
@@ -58,22 +58,22 @@ def sensors(stage: Stage) -> Iterator[Row]:
             yield label, f"{share:.2%} of a core", ""
 
 
-def backtest(stage: Stage) -> Iterator[Row]:
+def backtest(testbed: Testbed) -> Iterator[Row]:
     seconds = []
     for count in (1, 10):
-        write_tidy(stage.years(count), tidy := stage.folder / "years.csv")
+        write_tidy(testbed.years(count), tidy := testbed.folder / "years.csv")
         begun = time.perf_counter()
-        options = "--model", stage.model, "--forecasts", stage.folder / "forecasts.csv"
-        sunahead("backtest", tidy, "--site", stage.site_file("none"), *options)
+        options = "--model", testbed.model, "--forecasts", testbed.folder / "forecasts.csv"
+        sunahead("backtest", tidy, "--site", testbed.site_file("none"), *options)
         seconds.append(time.perf_counter() - begun)
     yield "`sunahead backtest` of a year", f"{seconds[0]:.1f} s", ""
     yield "Of ten years", f"{seconds[1]:.0f} s, {seconds[1] / seconds[0]:.1f} times that", ""
 
 
-def training(stage: Stage) -> Iterator[Row]:
-    write_tidy(stage.year, tidy := stage.folder / "year.csv")
-    begun, model = time.perf_counter(), stage.folder / "year-model"
-    sunahead("train", tidy, "--site", stage.site_file("none"), "--out", model)
+def training(testbed: Testbed) -> Iterator[Row]:
+    write_tidy(testbed.year, tidy := testbed.folder / "year.csv")
+    begun, model = time.perf_counter(), testbed.folder / "year-model"
+    sunahead("train", tidy, "--site", testbed.site_file("none"), "--out", model)
     seconds, size = time.perf_counter() - begun, sum(file.stat().st_size for file in model.iterdir())
     yield "`sunahead train` on a year", f"{seconds:.0f} s, for a model of {size / 1000:.0f} kB", ""
 

@@ -10,7 +10,7 @@ import joblib
 import pandas as pd
 
 from benchmarks.footprint.baseline.forecaster import Forecaster
-from benchmarks.footprint.stage import Row, Stage
+from benchmarks.footprint.testbed import Row, Testbed
 from sunahead_agent.engine.engine import Engine
 from sunahead_agent.messages import Message
 from sunahead_agent.model.folder import load_model
@@ -28,14 +28,14 @@ _TURN = 30
 _STARTS = 7
 
 
-def latency(stage: Stage) -> Iterator[Row]:
-    past, timed = _fill_stores(stage)
-    week = stage.payloads(past[past.index[-1] - 8 * _ONE_DAY :])
-    shutil.copytree(stage.folder / "day", stage.folder / "served")
+def latency(testbed: Testbed) -> Iterator[Row]:
+    past, timed = _fill_stores(testbed)
+    week = testbed.payloads(past[past.index[-1] - 8 * _ONE_DAY :])
+    shutil.copytree(testbed.folder / "day", testbed.folder / "served")
     delays = {
-        "day": _agent(stage, "day"),
-        "years": _agent(stage, "years"),
-        "baseline": _baseline(stage, week),
+        "day": _agent(testbed, "day"),
+        "years": _agent(testbed, "years"),
+        "baseline": _baseline(testbed, week),
     }
     medians = _medians(delays, timed)
     yield _timing(
@@ -43,22 +43,26 @@ def latency(stage: Stage) -> Iterator[Row]:
     )
     yield _timing("The same, with two years", medians["years"], medians["baseline"])
 
-    with stage.agent(stage.site_file("served")) as agent:
+    with testbed.agent(testbed.site_file("served")) as agent:
         ours = _medians({"agent": lambda payload: agent.line.ask(payload)[0]}, timed)["agent"]
-    with stage.baseline() as baseline:
+    with testbed.baseline() as baseline:
         for payload in week:
             baseline.line.ask(payload)
         theirs = _medians({"baseline": lambda payload: baseline.line.ask(payload)[0]}, timed)["baseline"]
     yield _timing("The same, from another process through the broker and back", ours, theirs)
 
 
-def start(stage: Stage) -> Iterator[Row]:
-    _, later = _fill_stores(stage)
+def start(testbed: Testbed) -> Iterator[Row]:
+    _, later = _fill_stores(testbed)
     times: dict[str, list[float]] = {"new": [], "years": [], "baseline": []}
     for number, payload in enumerate(later[:_STARTS]):
         for name, seconds in times.items():
             state = f"new-{number}" if name == "new" else name
-            with stage.baseline() if name == "baseline" else stage.agent(stage.site_file(state)) as serving:
+            with (
+                testbed.baseline()
+                if name == "baseline"
+                else testbed.agent(testbed.site_file(state)) as serving
+            ):
                 serving.line.ask(payload)
                 seconds.append(time.perf_counter() - serving.begun)
     new, restart, theirs = map(statistics.median, times.values())
@@ -66,48 +70,48 @@ def start(stage: Stage) -> Iterator[Row]:
     yield _timing("The same, with two years in the store", restart, theirs)
 
 
-def _fill_stores(stage: Stage) -> tuple[pd.DataFrame, list[bytes]]:
+def _fill_stores(testbed: Testbed) -> tuple[pd.DataFrame, list[bytes]]:
     """Lay out the states `day` and `years` as an agent would have left them one morning.
 
     Returns the two years, and readings for each minute of the next eight hours.
     """
-    history = stage.years(3)
+    history = testbed.years(3)
     morning = (history.index[0] + 731 * _ONE_DAY).ceil("D") + pd.Timedelta(
-        hours=8 - round(stage.site.longitude / 15)
+        hours=8 - round(testbed.site.longitude / 15)
     )
     for state, past in (("day", history[morning - _ONE_DAY : morning]), ("years", history[:morning])):
-        made = stage.folder / f"{state}-as-left"
+        made = testbed.folder / f"{state}-as-left"
         if not made.exists():
-            engine = Engine(stage.site, load_model(stage.model, stage.site))
-            store = Store(made / f"{stage.site.id}.sqlite", 731, engine)
+            engine = Engine(testbed.site, load_model(testbed.model, testbed.site))
+            store = Store(made / f"{testbed.site.id}.sqlite", 731, engine)
             for stamp, readings in progress(rows(past), "Filling the store", len(past)):
                 engine.take(readings)
                 if stamp % DAY == 0:
                     store.save(stamp)
             store.save(morning.timestamp())
             store.close()
-        shutil.rmtree(stage.folder / state, ignore_errors=True)
-        shutil.copytree(made, stage.folder / state)
+        shutil.rmtree(testbed.folder / state, ignore_errors=True)
+        shutil.copytree(made, testbed.folder / state)
     minutes = history[morning : morning + _ONE_DAY / 3].resample("min").interpolate().round(2)
-    return history[:morning], stage.payloads(minutes[1:])
+    return history[:morning], testbed.payloads(minutes[1:])
 
 
-def _agent(stage: Stage, state: str) -> Delay:
+def _agent(testbed: Testbed, state: str) -> Delay:
     """The whole agent less its connection, up to the moment at which it hands the forecast over."""
     sent: dict[str, float] = {}
-    settings = load_settings(stage.site_file(state))
-    agent = Agent(settings, stage.model, lambda message: sent.update({message.topic: time.perf_counter()}))
+    settings = load_settings(testbed.site_file(state))
+    agent = Agent(settings, testbed.model, lambda message: sent.update({message.topic: time.perf_counter()}))
 
     def delay(payload: bytes) -> float:
-        message, begun = Message(stage.site.topic("sensors"), payload), time.perf_counter()
+        message, begun = Message(testbed.site.topic("sensors"), payload), time.perf_counter()
         agent.on_message(message)
-        return sent.pop(stage.site.topic("forecast/power")) - begun
+        return sent.pop(testbed.site.topic("forecast/power")) - begun
 
     return delay
 
 
-def _baseline(stage: Stage, past: list[bytes]) -> Delay:
-    forecaster = Forecaster(joblib.load(stage.folder / "baseline.joblib"))
+def _baseline(testbed: Testbed, past: list[bytes]) -> Delay:
+    forecaster = Forecaster(joblib.load(testbed.folder / "baseline.joblib"))
 
     def delay(payload: bytes) -> float:
         begun = time.perf_counter()

@@ -6,18 +6,18 @@ from sklearn.cluster import KMeans
 from benchmarks.papers.trial import Trial
 from sunahead_agent.arrays import Floats
 from sunahead_trainer.comparison.arima import ARMA_ORDERS, arima_forecasts
-from sunahead_trainer.examples import Examples
+from sunahead_trainer.methods.examples import Examples
 from sunahead_trainer.methods.fitted import Effort
-from sunahead_trainer.methods.ga_mlp.design import Design
-from sunahead_trainer.methods.ga_mlp.fit import Search
-from sunahead_trainer.methods.gra_svr.fit import fit_regressions, weather_variables, whole_days
-from sunahead_trainer.methods.gra_svr.measured_weather import with_measured_weather
-from sunahead_trainer.methods.gra_svr.svr import SECTIONS, fit_svr
-from sunahead_trainer.methods.kmeans_nar.fit import fit_networks
-from sunahead_trainer.methods.parts.stage import forecast
-from sunahead_trainer.methods.tsc_mlp.fit import fit_sub_trains
-from sunahead_trainer.methods.tsc_mlp.seeding import tsc_kmeans
-from sunahead_trainer.methods.wavelet_fusion.fit import fit_ensemble
+from sunahead_trainer.methods.published.ga_mlp.design import Design
+from sunahead_trainer.methods.published.ga_mlp.fit import Search
+from sunahead_trainer.methods.published.gra_svr.fit import fit_regressions, weather_variables, whole_days
+from sunahead_trainer.methods.published.gra_svr.measured_weather import with_measured_weather
+from sunahead_trainer.methods.published.gra_svr.svr import SECTIONS, fit_svr
+from sunahead_trainer.methods.published.kmeans_nar.fit import fit_networks
+from sunahead_trainer.methods.published.parts.assembly import forecast
+from sunahead_trainer.methods.published.tsc_mlp.fit import fit_sub_trains
+from sunahead_trainer.methods.published.tsc_mlp.seeding import tsc_kmeans
+from sunahead_trainer.methods.published.wavelet_fusion.fit import fit_ensemble
 
 Figures = dict[str, str]
 _CLUSTERS, _RUNS = 8, 20
@@ -61,7 +61,7 @@ def tsc_mlp(trial: Trial, effort: Effort) -> Figures:
 def kmeans_nar(trial: Trial, effort: Effort) -> Figures:
     """RMSE in daylight, and its share of the mean."""
     hours = trial.hours
-    arma = arima_forecasts(hours.observer, hours.variable, hours.times, 60, ARMA_ORDERS)
+    arma = arima_forecasts(hours.site_state, hours.variable, hours.times, 60, ARMA_ORDERS)
     forecasts = {
         "k-means and NAR": forecast(fit_networks(trial.hour, effort), hours),
         "ARMA": arma / (hours.clear * hours.peak),
@@ -83,7 +83,7 @@ def gra_svr(trial: Trial, effort: Effort) -> Figures:
 
     sections, seen = without_nearest_day(horizon.examples), horizon.examples
     change = seen.index.ravel() - sections[:, model.level_column]
-    plain = fit_svr(horizon.lesson(sections, change, seen.training, 2 * SECTIONS[effort]), effort)
+    plain = fit_svr(horizon.training_set(sections, change, seen.training, 2 * SECTIONS[effort]), effort)
     told = with_measured_weather(trial.days, variables)
     sections = without_nearest_day(told)
     forecasts = {

@@ -7,11 +7,11 @@ import numpy as np
 
 from benchmarks.cases import Case
 from sunahead_agent.arrays import Floats
-from sunahead_agent.engine.timeline import DAY_MINUTES
+from sunahead_agent.observations.timeline import DAY_MINUTES
 from sunahead_trainer.comparison.measures import Measures, measures
-from sunahead_trainer.evaluation import measured
-from sunahead_trainer.examples import Examples, TrainingData, observe
-from sunahead_trainer.methods.parts.horizon import Horizon, hour_horizon, outlook_horizon
+from sunahead_trainer.evaluation.windows import measured
+from sunahead_trainer.methods.examples import Examples, TrainingData, observe
+from sunahead_trainer.methods.published.parts.horizon import Horizon, hour_horizon, outlook_horizon
 
 
 class Trial:
@@ -58,7 +58,7 @@ class Trial:
         """The last measured day's values, as the indices that they would be on the two days ahead."""
         days = self.days
         values = measured(
-            days.observer, days.variable, days.ends[:, None] + 60 * (np.arange(48) % 24 - 24), 60
+            days.site_state, days.variable, days.ends[:, None] + 60 * (np.arange(48) % 24 - 24), 60
         )
         index = values / np.maximum(days.clear * days.peak, 1e-9)
         return np.where(np.isnan(index), days.feature(self.outlook.persisted)[:, :1], index)

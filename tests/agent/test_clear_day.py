@@ -3,11 +3,11 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from sunahead_agent.engine.clear_day import Seed
-from sunahead_agent.engine.observer import Observer
-from sunahead_agent.engine.timeline import DAY_MINUTES
-from sunahead_trainer.examples import observe
+from sunahead_agent.observations.clear_day import ClearDayPrior
+from sunahead_agent.observations.site_state import SiteState
+from sunahead_agent.observations.timeline import DAY_MINUTES
 from sunahead_trainer.history.table import rows
+from sunahead_trainer.methods.examples import observe
 from tests.field import Field
 from tests.weather import BARN, history
 
@@ -20,14 +20,14 @@ def times(factor, first, last):
     return table
 
 
-def peak(observer):
-    return observer.timeline.peak["power"][observer.timeline.position(observer.today) // DAY_MINUTES]
+def peak(site_state):
+    return site_state.timeline.peak["power"][site_state.timeline.position(site_state.today) // DAY_MINUTES]
 
 
 def seed_times(factor):
-    observer = observe(DAYS, BARN)
-    day, values = observer.clear_days["power"].seed(observer.timeline, observer.today)
-    return Seed(day, [value * factor for value in values])
+    site_state = observe(DAYS, BARN)
+    day, values = site_state.clear_days["power"].as_prior(site_state.timeline, site_state.today)
+    return ClearDayPrior(day, [value * factor for value in values])
 
 
 @pytest.mark.parametrize(
@@ -46,7 +46,7 @@ def test_the_forecast_recovers_once_a_wrong_unit_is_corrected(tmp_path, factor, 
         field.feed(day)
     measured = DAYS["power"][f"{right_on} 11:30" : f"{right_on} 12:00"].mean()
     assert field.forecast["hour"]["mean"] == pytest.approx(measured, rel=0.15)
-    assert peak(field.agent.engine.observer) == pytest.approx(peak(observe(DAYS, BARN)), rel=0.15)
+    assert peak(field.agent.engine._state) == pytest.approx(peak(observe(DAYS, BARN)), rel=0.15)
 
 
 def with_weather(table, temperatures):
@@ -76,19 +76,19 @@ def test_snow_in_frost_never_outvotes_a_curve():
 def test_a_seed_on_the_wrong_scale_is_given_up(factor, capacity):
     table = DAYS[:"2024-05-03 11:00"]
     site = replace(BARN, capacity_w=capacity)
-    observer = Observer(site, table.index[0].timestamp(), {"power": seed_times(factor)})
+    site_state = SiteState(site, table.index[0].timestamp(), {"power": seed_times(factor)})
     for _, readings in rows(table):
-        observer.take(readings)
-    assert peak(observer) == pytest.approx(peak(observe(table, site)), rel=0.1)
+        site_state.take(readings)
+    assert peak(site_state) == pytest.approx(peak(observe(table, site)), rel=0.1)
 
 
 def test_a_seed_that_was_given_up_stays_so_after_a_restart():
-    table, seeds = DAYS[:"2024-05-03 11:00"], {"power": seed_times(1000)}
-    before, after = (Observer(BARN, table.index[row].timestamp(), seeds) for row in (0, -1))
+    table, priors = DAYS[:"2024-05-03 11:00"], {"power": seed_times(1000)}
+    before, after = (SiteState(BARN, table.index[row].timestamp(), priors) for row in (0, -1))
     for _, readings in rows(table):
         before.take(readings)
     after.clear_days["power"].restore(before.clear_days["power"].state())
-    after.lay_clear_days(after.today)
+    after.write_clear_days(after.today)
     assert peak(after) == pytest.approx(peak(before)) and peak(after) < 10_000
 
 

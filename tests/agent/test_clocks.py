@@ -29,7 +29,7 @@ def running(tmp_path_factory):
 
 def assert_history_kept(field, minutes):
     assert minutes.items() <= field.minutes().items()
-    assert not field.agent.engine.observer.clear_days["power"].learning
+    assert not field.agent.engine._state.clear_days["power"].learning
     assert field.health["errors"] == 0
 
 
@@ -139,5 +139,5 @@ def test_an_older_history_is_replayed_into_a_used_store(tmp_path, running):
     field.feed(older)
     assert [parse_time(issued) for issued in field.forecasts] == [time.timestamp() for time in older.index]
     field.feed(AFTER)
-    assert field.agent.engine.observer.timeline.sums("power", THEN - HOUR, 60, 1)[0, 1] == pytest.approx(HOUR)
+    assert field.agent.engine._state.timeline.sums("power", THEN - HOUR, 60, 1)[0, 1] == pytest.approx(HOUR)
     assert_history_kept(field, minutes)

@@ -5,10 +5,10 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from sunahead_agent.consumers.outlets import Outlets
-from sunahead_agent.engine import engine
-from sunahead_agent.engine.observer import Observer
-from sunahead_agent.model.model import Stage
+from sunahead_agent.consumers.publishers import Publishers
+from sunahead_agent.engine import issuer
+from sunahead_agent.model.model import HorizonModel
+from sunahead_agent.observations.site_state import SiteState
 from sunahead_agent.settings.site import Site
 from sunahead_agent.times import format_time, parse_time
 from sunahead_agent.updates.control import Control
@@ -101,10 +101,10 @@ def test_late_repeated_and_shuffled_readings_each_count_once(tmp_path):
 @pytest.mark.parametrize(
     ("owner", "name", "flag"),
     [
-        (Stage, "predict", "model_error"),
-        (Observer, "silence", "error"),
-        (engine, "hour_figures", "error"),
-        (Outlets, "on_forecasts", None),
+        (HorizonModel, "predict", "model_error"),
+        (SiteState, "silence", "error"),
+        (issuer, "hour_figures", "error"),
+        (Publishers, "on_forecasts", None),
         (Control, "on_forecasts", None),
     ],
 )
@@ -131,7 +131,7 @@ def test_live_skill_is_that_of_the_published_forecasts_against_smart_persistence
     table, field = history(days=2)[["ghi"]], Field(tmp_path, site=replace(BARN, targets=("ghi",)))
     assert field.health["skill"] == {"ghi": {"skill": None, "hours": 0}}
     field.feed(table)
-    timeline, ghi = field.agent.engine.observer.timeline, table["ghi"].to_numpy()
+    timeline, ghi = field.agent.engine._state.timeline, table["ghi"].to_numpy()
     ours, theirs = [], []
     for row, time in enumerate(time.timestamp() for time in table.index[:-4]):
         if timeline.sky.sun.elevation[timeline.position(time) + 30] >= 5:

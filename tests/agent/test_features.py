@@ -3,10 +3,10 @@
 import numpy as np
 import pytest
 
-from sunahead_agent.engine.observer import Observer
-from sunahead_agent.engine.reading import Reading
 from sunahead_agent.features.catalogue import feature
 from sunahead_agent.features.window import Window
+from sunahead_agent.observations.reading import Reading
+from sunahead_agent.observations.site_state import SiteState
 from sunahead_agent.sky.reference import reference
 from sunahead_agent.times import DAY, HOUR, parse_time
 from tests.weather import BARN
@@ -19,11 +19,11 @@ def seen(name, **indices):
     """A feature of GHI at `NOW`, where each variable is its index times the clear sky."""
     clear = reference(BARN, (TIMES[:, None] - 60 * np.arange(15) - 30).ravel())
     values = {each: getattr(clear, each).reshape(-1, 15).mean(axis=1) * indices[each] for each in indices}
-    observer = Observer(BARN, TIMES[0], {})
+    site_state = SiteState(BARN, TIMES[0], {})
     for row, time in enumerate(TIMES.tolist()):
         found = [(each, float(column[row])) for each, column in values.items()]
-        observer.take([Reading(time, each, value) for each, value in found if not np.isnan(value)])
-    return feature(Window(observer, "ghi", np.array([observer.timeline.position(NOW)])), name)[0]
+        site_state.take([Reading(time, each, value) for each, value in found if not np.isnan(value)])
+    return feature(Window(site_state, "ghi", np.array([site_state.timeline.position(NOW)])), name)[0]
 
 
 @pytest.mark.parametrize(("today", "days_alike"), [(0.9, 7), (0.3, 0)])

@@ -14,8 +14,9 @@ from hypothesis import HealthCheck, Phase, given, settings
 from hypothesis import strategies as st
 
 from sunahead_agent.engine.engine import Engine
-from sunahead_agent.engine.reading import Reading
+from sunahead_agent.forecast import Forecast
 from sunahead_agent.messages import Message
+from sunahead_agent.observations.reading import Reading
 from sunahead_agent.settings.site import Site
 from sunahead_agent.sky.sun import sun_position
 from sunahead_agent.times import DAY, HOUR, format_time, parse_time
@@ -67,7 +68,7 @@ def test_the_engine_with_any_readings_at_any_times(starter, site, events):
         engine.take([Reading(time, name, value, start) for name, value in values.items()])
         minute = int(time // 60) * 60
         for forecast in engine.forecast(minute) + engine.outlook(minute):
-            rows = forecast.slots if forecast.hour is None else np.vstack([forecast.slots, forecast.hour])
+            rows = np.vstack([forecast.slots, *([forecast.hour] if isinstance(forecast, Forecast) else [])])
             assert np.isfinite(rows).all() and (rows >= 0).all() and (np.diff(rows[:, 1:]) >= 0).all()
             assert forecast.quality == "ok" or forecast.flags
             assert_dark_is_zero(site, forecast.start, forecast.slot, forecast.slots.max(axis=1))

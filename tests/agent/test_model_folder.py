@@ -7,8 +7,8 @@ import onnx
 import pytest
 
 from sunahead_agent.errors import InputError
+from sunahead_agent.model.external_data import has_external_data
 from sunahead_agent.model.folder import load_model
-from sunahead_agent.model.outside import refers_outside
 from tests.weather import BARN
 
 GRAPH = "power-hour.onnx"
@@ -109,18 +109,18 @@ def test_an_outside_file_is_found_wherever_a_tensor_can_be():
             part = part.add() if hasattr(part, "add") else part
         part.data_location = onnx.TensorProto.DEFAULT
         part.raw_data = b"\x70\x01 EPContext location"
-        assert not refers_outside(model.SerializeToString())
+        assert not has_external_data(model.SerializeToString())
         part.data_location = onnx.TensorProto.EXTERNAL
-        assert refers_outside(model.SerializeToString()), [field.name for field in way]
+        assert has_external_data(model.SerializeToString()), [field.name for field in way]
 
 
 def test_a_compiled_context_is_an_outside_file():
     model = onnx.ModelProto()
     model.graph.node.add(op_type="EPContext", domain="com.microsoft")
-    assert refers_outside(model.SerializeToString())
+    assert has_external_data(model.SerializeToString())
 
 
 @pytest.mark.parametrize("data", [b"\x3a\x05\x0a", b"\x3a", b"\x3b\x3c", b"\xff" * 11])
 def test_what_cannot_be_searched_is_not_passed(data):
     with pytest.raises(ValueError, match=r"cut short|unknown form"):
-        refers_outside(data)
+        has_external_data(data)

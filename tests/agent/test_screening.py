@@ -3,20 +3,20 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from sunahead_agent.engine.observer import Observer
-from sunahead_agent.engine.reading import Reading
 from sunahead_agent.messages import Message
+from sunahead_agent.observations.reading import Reading
+from sunahead_agent.observations.site_state import SiteState
 from sunahead_agent.settings.sensors import Sensor
 from sunahead_agent.times import parse_time
-from sunahead_trainer.examples import observe
+from sunahead_trainer.methods.examples import observe
 from tests.field import Field, figures
 from tests.weather import BARN, history
 
 NOON = parse_time("2024-06-01T11:00:00Z")
 
 
-def suspect_minutes(observer, variable="power"):
-    return int(observer.timeline.series[variable].suspect.sum())
+def suspect_minutes(site_state, variable="power"):
+    return int(site_state.timeline.series[variable].suspect.sum())
 
 
 def test_output_of_the_wrong_sign_is_left_out_with_a_hint(tmp_path, caplog):
@@ -42,10 +42,10 @@ def test_standby_draw_is_zero(tmp_path, time):
     [("power", 1e308), ("power", 20_000), ("ghi", 2500), ("ghi", -999), ("temp_air", 85), ("ghi", np.nan)],
 )
 def test_an_impossible_value_is_left_out(variable, value):
-    observer = Observer(replace(BARN, capacity_w=5000), NOON, {})
-    assert observer.take([Reading(NOON, variable, value)]) == 0
-    assert observer.rejected == {"impossible": 1}
-    assert observer.screening.flags([variable], NOON) == [f"impossible:{variable}"]
+    site_state = SiteState(replace(BARN, capacity_w=5000), NOON, {})
+    assert site_state.take([Reading(NOON, variable, value)]) == 0
+    assert site_state.rejected == {"impossible": 1}
+    assert site_state.screening.flags([variable], NOON) == [f"impossible:{variable}"]
 
 
 def test_one_bad_reading_degrades_the_forecast_until_the_next_good_one(tmp_path):
@@ -75,17 +75,17 @@ def test_a_value_retained_at_night_is_zero_and_is_not_believed_at_dawn(tmp_path)
     for _ in range(8):
         field.wait(900)
     assert "stuck:power" in field.forecast["flags"]
-    assert field.agent.engine.observer.sensors["power"].latest_value == 0
+    assert field.agent.engine._state.sensors["power"].latest_value == 0
 
 
 @pytest.mark.parametrize("step", [1, 15])
 @pytest.mark.parametrize("capacity", [None, 5000])
 def test_a_value_unchanged_for_an_hour_from_a_cold_start_is_stuck(step, capacity):
-    observer = Observer(replace(BARN, capacity_w=capacity), NOON, {})
+    site_state = SiteState(replace(BARN, capacity_w=capacity), NOON, {})
     for minute in range(0, 61, step):
-        observer.take([Reading(NOON + 60 * minute, "power", 640)])
-        assert minute > 40 or not observer.rejected
-    assert observer.screening.flags(["power"], NOON + 3600) == ["stuck:power"]
+        site_state.take([Reading(NOON + 60 * minute, "power", 640)])
+        assert minute > 40 or not site_state.rejected
+    assert site_state.screening.flags(["power"], NOON + 3600) == ["stuck:power"]
 
 
 def test_a_stuck_sensor_is_flagged_not_learned_from_and_forgiven(tmp_path):
@@ -102,7 +102,7 @@ def test_a_stuck_sensor_is_flagged_not_learned_from_and_forgiven(tmp_path):
     assert (at["09:00"]["quality"], at["09:00"]["flags"][-1]) == ("degraded", "stuck:power")
     assert at["11:00"]["quality"] == "fallback"
     assert (at["12:15"]["quality"], at["12:15"]["flags"]) == ("ok", [])
-    assert suspect_minutes(field.agent.engine.observer) == 60
+    assert suspect_minutes(field.agent.engine._state) == 60
     assert field.minutes()[parse_time("2024-05-03T11:00:00Z")] == {"power": 640}
 
 
@@ -111,9 +111,9 @@ def test_stuck_readings_leave_the_memory_in_time_but_not_the_store(tmp_path):
     table.loc["2024-05-02 07:00":"2024-05-02 14:00"] = table.loc["2024-05-13 07:00":"2024-05-13 14:00"] = 640
     field = Field(tmp_path)
     field.feed(table[:"2024-05-11 12:00"])
-    assert "stuck:power" in field.agent.engine.observer.timeline.series
+    assert "stuck:power" in field.agent.engine._state.timeline.series
     field.feed(table["2024-05-11 13:00":"2024-05-12 12:00"])
-    assert list(field.agent.engine.observer.timeline.series) == ["power"]
+    assert list(field.agent.engine._state.timeline.series) == ["power"]
     field.feed(table["2024-05-12 13:00":"2024-05-13 14:00"])
     assert "stuck:power" in field.forecast["flags"]
     for day in ("02", "13"):
@@ -125,8 +125,8 @@ def test_clipping_is_not_stuck(step, capacity):
     table = history(days=4, step=step, cloudy=False)[["power"]].clip(upper=3000)
     assert (table["power"] == 3000).mean() > 0.25
     table.loc["2024-05-03 16:00", "power"] = 3900  # one spike must not move the ceiling
-    observer = observe(table, replace(BARN, capacity_w=capacity))
-    assert not observer.rejected and not suspect_minutes(observer)
+    site_state = observe(table, replace(BARN, capacity_w=capacity))
+    assert not site_state.rejected and not suspect_minutes(site_state)
 
 
 def test_a_value_frozen_at_the_ceiling_is_stuck_once_the_sun_is_low():
@@ -157,10 +157,10 @@ def test_curtailed_power_is_kept_but_the_forecast_is_of_what_is_available(tmp_pa
 
 
 def test_power_that_comes_just_before_its_curtailment_is_not_learned_from():
-    observer = Observer(BARN, NOON, {})
-    observer.take([Reading(NOON, "power", 800)])
-    observer.take([Reading(NOON, "curtailed", 1)])
-    assert suspect_minutes(observer) == 1
+    site_state = SiteState(BARN, NOON, {})
+    site_state.take([Reading(NOON, "power", 800)])
+    site_state.take([Reading(NOON, "curtailed", 1)])
+    assert suspect_minutes(site_state) == 1
 
 
 def winter(share, temperature):
@@ -173,7 +173,7 @@ def winter(share, temperature):
 def test_under_snow_the_forecast_follows_the_output_and_the_curve_learns_nothing(tmp_path):
     table, field = winter(0.05, -4), Field(tmp_path)
     field.feed(table[:"2024-02-25 03:00"])
-    clear_day = field.agent.engine.observer.clear_days["power"]
+    clear_day = field.agent.engine._state.clear_days["power"]
     learned = clear_day.state()["days"]
     field.feed(table["2024-02-25 03:30":"2024-02-28 03:00"])
     assert clear_day.state()["days"] == learned
@@ -196,6 +196,6 @@ def test_snow_is_seen_from_a_cold_start_and_by_a_steady_light():
 )
 def test_a_dip_is_not_snow(share, temperature, flags):
     table = winter(share, temperature)[:"2024-02-27 11:00"]
-    observer = observe(table, BARN)
-    assert observer.screening.flags(["power"], table.index[-1].timestamp()) == flags
-    assert bool(suspect_minutes(observer)) == bool(flags)
+    site_state = observe(table, BARN)
+    assert site_state.screening.flags(["power"], table.index[-1].timestamp()) == flags
+    assert bool(suspect_minutes(site_state)) == bool(flags)

@@ -1,5 +1,4 @@
 import logging
-import sys
 import threading
 
 import pytest
@@ -12,12 +11,10 @@ from sunahead_agent.service import credentials
 from sunahead_agent.service.broker import back_off
 from sunahead_agent.service.inbox import Inbox
 from sunahead_agent.service.limits import QuietLog
-from sunahead_agent.service.memory import release_library_code, resident_mb
 from sunahead_agent.settings.file import load_settings
 from sunahead_agent.settings.mqtt import MqttSettings
 from tests import rig
 from tests.field import Field
-from tests.weather import history
 
 
 def test_the_wait_between_tries_grows_to_a_limit_and_is_jittered():
@@ -99,14 +96,3 @@ def test_the_command_gives_its_version_and_status_2_for_bad_settings(tmp_path, c
     assert capsys.readouterr().out.startswith("sunahead-agent ")
     assert main(["check", "--site", str(rig.write_site(tmp_path, extra="keep_days = 1"))]) == 2
     assert "agent.keep_days is 1" in capsys.readouterr().err
-
-
-@pytest.mark.skipif(sys.platform != "linux", reason="other systems keep their libraries' code")
-def test_library_code_is_let_go_and_forecasts_stay_the_same(tmp_path):
-    table, kept, released = history(days=1)[:50], Field(tmp_path / "kept"), Field(tmp_path / "released")
-    kept.feed(table)
-    before = resident_mb()
-    release_library_code()
-    assert resident_mb() < before - 5
-    released.feed(table)
-    assert released.forecasts == kept.forecasts

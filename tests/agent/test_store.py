@@ -10,8 +10,8 @@ from pathlib import Path
 import numpy as np
 import pytest
 
-from sunahead_agent.engine.reading import Reading
 from sunahead_agent.errors import InputError
+from sunahead_agent.observations.reading import Reading
 from sunahead_agent.times import DAY, parse_time
 from tests.field import Field, figures
 from tests.weather import BARN, history
@@ -39,7 +39,7 @@ def test_after_a_restart_the_forecasts_are_those_of_an_undisturbed_run(tmp_path,
     if clean:
         restarted.agent.stop()
     restarted.start()
-    assert restarted.agent.engine.scorecards["power"].pending
+    assert restarted.agent.engine._issuers["power"].scorecard.pending
     restarted.feed(table["2024-05-03 11:01":])
     for ours, theirs in zip(restarted.forecasts.values(), calm.forecasts.values(), strict=True):
         assert (ours["issued"], ours["flags"]) == (theirs["issued"], theirs["flags"])
@@ -53,7 +53,7 @@ def test_a_day_that_a_power_cut_ended_is_still_learned_from(tmp_path):
     field.live(history(days=1, step=30)[["power"]][:"2024-05-01 16:00"])
     field.now += 20 * DAY
     field.start()
-    assert len(field.agent.engine.observer.clear_days["power"].state()["days"]) == 1
+    assert len(field.agent.engine._state.clear_days["power"].state()["days"]) == 1
 
 
 def test_a_power_cut_loses_one_batch_at_most_and_a_stop_nothing(tmp_path):
@@ -93,21 +93,21 @@ def test_scores_belong_to_one_model_and_the_curve_to_one_place(tmp_path, barn_mo
     field.agent.stop()
     field.start(barn_model)
     assert field.health["skill"]["power"]["hours"] == 0
-    assert len(field.agent.engine.observer.clear_days["power"].state()["days"]) == 2
+    assert len(field.agent.engine._state.clear_days["power"].state()["days"]) == 2
     moved = Field(tmp_path, site=replace(BARN, longitude=-BARN.longitude))
-    assert moved.agent.engine.observer.clear_days["power"].learning
+    assert moved.agent.engine._state.clear_days["power"].learning
     assert moved.minutes() == field.minutes()
 
 
 def test_a_long_record_of_scores_comes_back_in_order(tmp_path):
     field = Field(tmp_path)
-    scorecard = field.agent.engine.scorecards["power"]
+    scorecard = field.agent.engine._issuers["power"].scorecard
     for batch in range(3):
         scorecard.errors.extend((float(batch), float(number)) for number in range(777))
         scorecard.scored += 777
         morning(field, [10 * batch])
     field.start()
-    assert field.agent.engine.scorecards["power"].errors == scorecard.errors
+    assert field.agent.engine._issuers["power"].scorecard.errors == scorecard.errors
 
 
 @pytest.mark.parametrize(

@@ -5,7 +5,7 @@ import tomllib
 from pathlib import Path
 
 from sunahead_agent.messages import Message
-from sunahead_agent.sensors.intake import Intake
+from sunahead_agent.sensors.reader import SensorReader
 from sunahead_agent.settings.file import Settings
 from sunahead_agent.settings.tables import read_table
 from sunahead_agent.times import parse_time
@@ -29,17 +29,17 @@ class Bench:
     def __init__(self, *tables):
         site = {"id": BARN.id, "latitude": 48.14, "longitude": 11.58, "timezone": BARN.timezone}
         self.settings = read_table(Settings, {"site": site, **tomllib.loads("".join(tables))}, ROOT)
-        self.intake = Intake(self.settings)
-        self.rejected = self.intake.rejected
+        self.reader = SensorReader(self.settings)
+        self.rejected = self.reader.rejected
 
     def send(self, topic, payload, at=0, retained=False):
         """`at` is the arrival, or None on the messages clock."""
         if not isinstance(payload, bytes):
             payload = (payload if isinstance(payload, str) else json.dumps(payload)).encode()
-        return _plain(self.intake.read(Message(topic, payload, retained), None if at is None else NOON + at))
+        return _plain(self.reader.read(Message(topic, payload, retained), None if at is None else NOON + at))
 
     def held(self, at):
-        return _plain(self.intake.held(NOON + at))
+        return _plain(self.reader.held(NOON + at))
 
 
 def _plain(readings):

@@ -9,7 +9,7 @@ from hypothesis import strategies as st
 
 from sunahead_agent.messages import Message
 from sunahead_agent.sensors.diagnosis import Diagnosis
-from sunahead_agent.sensors.intake import Intake
+from sunahead_agent.sensors.reader import SensorReader
 from sunahead_agent.variables import VARIABLES
 from tests.devices.bench import EXAMPLES, NOON, Bench, sensor
 
@@ -59,15 +59,15 @@ events = st.lists(st.tuples(shaped | damaged, st.booleans(), offsets), min_size=
 def test_every_site_survives_every_payload_on_every_topic(stamped, events):
     for site in LOADED:
         diagnoses = {}
-        intake = Intake(site, lambda device, *heard, known=diagnoses: known[device].hear(*heard))
-        diagnoses |= {device: Diagnosis(device, site) for device in intake.devices}
+        reader = SensorReader(site, lambda device, *heard, known=diagnoses: known[device].hear(*heard))
+        diagnoses |= {device: Diagnosis(device, site) for device in reader.devices}
         for payload, retained, offset in events:
             now = None if stamped else NOON + offset
-            readings = [] if stamped else intake.held(now)
-            for topic in intake.topics:
+            readings = [] if stamped else reader.held(now)
+            for topic in reader.topics:
                 message = Message(topic.replace("+", str(len(payload) % 3)), payload, retained)
-                readings += intake.read(message, now)
-                if weather := intake.weather(message):
+                readings += reader.read(message, now)
+                if weather := reader.weather(message):
                     assert all(low <= mean <= high for low, mean, high in weather.ranges.values())
             for time, variable, value, start in readings:
                 assert variable in VARIABLES and type(value) is float and math.isfinite(value)

@@ -5,10 +5,10 @@ import threading
 
 import pytest
 
-from sunahead_agent.check import check
 from sunahead_agent.messages import Message
 from sunahead_agent.sensors.diagnosis import Diagnosis
-from sunahead_agent.sensors.intake import Intake
+from sunahead_agent.sensors.reader import SensorReader
+from sunahead_agent.service.check import check
 from sunahead_agent.settings.file import load_settings
 from sunahead_agent.times import format_time
 from tests import rig
@@ -68,10 +68,10 @@ P = {"path": '"ENERGY.Power"'}
 )
 def test_what_it_says(settings, payload, sound, words):
     site = Bench(sensor(**{key: value for key, value in settings.items() if key != "retained"})).settings
-    intake = Intake(site, lambda _, *heard: diagnosis.hear(*heard))
-    diagnosis = Diagnosis(intake.devices[0], site)
+    reader = SensorReader(site, lambda _, *heard: diagnosis.hear(*heard))
+    diagnosis = Diagnosis(reader.devices[0], site)
     payload = json.dumps(payload) if isinstance(payload, dict) else payload
-    intake.read(
+    reader.read(
         Message("a", payload if isinstance(payload, bytes) else payload.encode(), "retained" in settings),
         NOON,
     )

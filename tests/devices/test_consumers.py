@@ -7,11 +7,11 @@ import jsonschema
 import numpy as np
 import pytest
 
-from sunahead_agent.consumers.outlets import Outlets
+from sunahead_agent.consumers.publishers import Publishers
 from sunahead_agent.engine.engine import Engine
-from sunahead_agent.engine.forecast import Cluster, Forecast
-from sunahead_agent.engine.reading import Reading
+from sunahead_agent.forecast import Cluster, Forecast, Outlook
 from sunahead_agent.messages import Message
+from sunahead_agent.observations.reading import Reading
 from sunahead_agent.settings.file import Settings
 from sunahead_agent.settings.outputs import OutputSettings
 from sunahead_agent.times import parse_time
@@ -22,20 +22,21 @@ SCHEMA = json.loads((ROOT / "docs/forecast.schema.json").read_text())
 ALL_TARGETS = replace(BARN, targets=("power", "ghi", "dni"))
 
 
-def outlets(site=BARN, **outputs):
-    return Outlets(Settings(site, outputs=OutputSettings(**outputs)))
+def publishers(site=BARN, **outputs):
+    return Publishers(Settings(site, outputs=OutputSettings(**outputs)))
 
 
-def published(outlets, forecasts):
+def published(publishers, forecasts):
     return {
-        m.topic.removeprefix("sunahead/barn/"): json.loads(m.payload) for m in outlets.on_forecasts(forecasts)
+        m.topic.removeprefix("sunahead/barn/"): json.loads(m.payload)
+        for m in publishers.on_forecasts(forecasts)
     }
 
 
 def made_up(means, start=NOON, slot=900, outlook=False):
     slots = np.outer(means, [1, 0.5, 1, 1.5])
-    hour = None if outlook else slots.mean(axis=0)
-    return Forecast("power", int(start), int(start), slot, slots, hour, "m", Cluster(2, "haze"), "ok", ("x",))
+    shared = "power", int(start), int(start), slot, slots, "m", Cluster(2, "haze"), "ok", ("x",)
+    return Outlook(*shared) if outlook else Forecast(*shared, slots.mean(axis=0))
 
 
 @pytest.fixture(scope="module")
@@ -51,7 +52,7 @@ def real(starter):
 def test_real_payloads_fit_the_schema_and_have_no_key_that_it_lacks(real):
     jsonschema.Draft202012Validator.check_schema(SCHEMA)
     for forecasts in real:
-        payloads = published(outlets(ALL_TARGETS), forecasts)
+        payloads = published(publishers(ALL_TARGETS), forecasts)
         assert set(payloads) == {
             f"{k}/{name}" for k in ("forecast", "outlook") for name in ALL_TARGETS.targets
         }
@@ -80,14 +81,14 @@ def test_the_schema_refuses_a_wrong_payload_and_takes_the_one_in_the_docs():
     ],
 )
 def test_one_setting_switches_on_one_output(setting, topics):
-    chosen = outlets(**{setting: True})
+    chosen = publishers(**{setting: True})
     payloads = published(chosen, [made_up([1] * 4), made_up([1] * 48, slot=3600, outlook=True)])
     assert set(payloads) == topics | {"forecast/power", "outlook/power"}
     assert bool(chosen.on_connect()) == bool(chosen.topics) == (setting == "home_assistant")
 
 
 def test_home_assistant_entities_render_from_the_native_topics():
-    chosen = outlets(home_assistant=True)
+    chosen = publishers(home_assistant=True)
     (message,) = chosen.on_connect()
     assert (message.topic, message.retained) == ("homeassistant/device/sunahead_barn/config", True)
     config = json.loads(message.payload)
@@ -121,7 +122,7 @@ def test_home_assistant_entities_render_from_the_native_topics():
 
 
 def test_discovery_goes_out_again_when_home_assistant_starts():
-    chosen = outlets(home_assistant=True, home_assistant_prefix="ha")
+    chosen = publishers(home_assistant=True, home_assistant_prefix="ha")
     assert chosen.topics == ["ha/status"]
     assert chosen.on_message(Message("ha/status", b"online")) == chosen.on_connect()
     assert not chosen.on_message(Message("ha/status", b"offline")) + chosen.on_message(
@@ -132,7 +133,7 @@ def test_discovery_goes_out_again_when_home_assistant_starts():
 def test_any_site_id_gives_a_valid_discovery_topic_and_its_own_entities():
     identifiers = []
     for name in ("süd.1", "süd_1", "söd.1"):
-        (message,) = outlets(replace(ALL_TARGETS, id=name), home_assistant=True).on_connect()
+        (message,) = publishers(replace(ALL_TARGETS, id=name), home_assistant=True).on_connect()
         assert re.fullmatch(r"homeassistant/device/[a-zA-Z0-9_-]+/config", message.topic)
         components = json.loads(message.payload)["components"]
         identifiers += [entity["unique_id"] for entity in components.values()]
@@ -144,7 +145,7 @@ def test_any_site_id_gives_a_valid_discovery_topic_and_its_own_entities():
 
 
 def test_evcc_gets_the_hour_and_then_the_outlook_with_each_hours_energy_kept():
-    chosen = outlets(evcc=True)
+    chosen = publishers(evcc=True)
     hourly = 100.0 * np.arange(48)
     rates = published(chosen, [made_up([1, 2, 3, 4]), made_up(hourly, slot=3600, outlook=True)])["evcc"]
     assert rates[0] == {"start": "2026-06-01T10:00:00Z", "end": "2026-06-01T10:15:00Z", "value": 1}
@@ -156,7 +157,7 @@ def test_evcc_gets_the_hour_and_then_the_outlook_with_each_hours_energy_kept():
 @pytest.mark.parametrize("slot", [900, 1800, 3600])
 @pytest.mark.parametrize("minute", [0, 7, 59])
 def test_planners_get_aligned_quarters_at_any_minute(slot, minute):
-    chosen = outlets(evcc=True, emhass=True)
+    chosen = publishers(evcc=True, emhass=True)
     chosen.on_forecasts([made_up([500] * 48, slot=3600, outlook=True)])
     sent = published(chosen, [made_up([3000] * (3600 // slot), NOON + 60 * minute, slot)])
     starts = [parse_time(rate["start"]) for rate in sent["evcc"]]
@@ -170,7 +171,7 @@ def test_planners_get_aligned_quarters_at_any_minute(slot, minute):
 
 
 def test_planners_get_zeros_in_the_dark_and_a_retained_message_all_night(real):
-    messages = outlets(ALL_TARGETS, evcc=True, emhass=True).on_forecasts(real[-1])
+    messages = publishers(ALL_TARGETS, evcc=True, emhass=True).on_forecasts(real[-1])
     assert all(message.retained for message in messages)
     series = json.loads(messages[-1].payload)["pv_power_forecast"]
     # The sun rises at 03:18 and sets at 19:05, so both of those hours are partly dark.
@@ -180,7 +181,7 @@ def test_planners_get_zeros_in_the_dark_and_a_retained_message_all_night(real):
 
 
 def test_planners_get_the_hour_alone_where_no_outlook_covers_it():
-    chosen = outlets(evcc=True)
+    chosen = publishers(evcc=True)
     assert len(published(chosen, [made_up([1] * 4)])["evcc"]) == 4
     chosen.on_forecasts([made_up([500] * 48, NOON + 86400, 3600, outlook=True)])
     assert len(published(chosen, [made_up([1] * 4)])["evcc"]) == 4
@@ -190,7 +191,7 @@ def test_telegraf_rows_are_flat_of_stable_type_and_never_overwrite_each_other(re
     rows = [
         row
         for forecasts in real[1:]
-        for topic, payload in published(outlets(ALL_TARGETS, telegraf=True), forecasts).items()
+        for topic, payload in published(publishers(ALL_TARGETS, telegraf=True), forecasts).items()
         if topic.startswith("telegraf")
         for row in payload
     ]

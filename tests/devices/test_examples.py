@@ -33,8 +33,8 @@ def test_victron_holds_a_value_until_the_inverter_leaves():
 
 
 def test_victron_is_woken_and_then_kept_awake():
-    intake = Bench(EXAMPLES["victron"]).intake
-    sent = [(t, *m) for t in range(100) for m in intake.keepalives(t, connected_anew=t in (0, 70))]
+    reader = Bench(EXAMPLES["victron"]).reader
+    sent = [(t, *m) for t in range(100) for m in reader.keepalives(t, connected_anew=t in (0, 70))]
     topic, quiet = "R/c0619ab12345/keepalive", b'{"keepalive-options":["suppress-republish"]}'
     expected = [(0, b""), (30, quiet), (60, quiet), (70, b"")]
     assert sent == [(t, topic, payload, False) for t, payload in expected]

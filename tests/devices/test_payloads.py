@@ -2,8 +2,8 @@ import json
 
 import pytest
 
-from sunahead_agent.engine.reading import DayWeather
 from sunahead_agent.messages import Message
+from sunahead_agent.observations.reading import DayWeather
 from sunahead_agent.sensors.payloads import MAX_DEPTH, MAX_PAYLOAD_BYTES, MAX_ROWS
 from tests.devices.bench import NATIVE, NOON, Bench, sensor
 from tests.weather import BARN
@@ -147,7 +147,7 @@ def test_the_limit_on_rows(batch):
 
 
 def weather(bench, document):
-    return bench.intake.weather(Message(BARN.topic("weather"), json.dumps(document).encode(), True))
+    return bench.reader.weather(Message(BARN.topic("weather"), json.dumps(document).encode(), True))
 
 
 @pytest.mark.parametrize("bad", [[1, 2], [3, 2, 1], [0, None, 2], [0, True, 2], [0, 1, 1e308], "123", 5])

@@ -1,8 +1,8 @@
 import pytest
 
-from sunahead_agent.consumers.outlets import Outlets
+from sunahead_agent.consumers.publishers import Publishers
 from sunahead_agent.errors import InputError
-from sunahead_agent.sensors.intake import Intake
+from sunahead_agent.sensors.reader import SensorReader
 from sunahead_agent.settings.file import load_settings
 from tests.devices.bench import sensor
 
@@ -41,5 +41,5 @@ def test_a_mistake_is_named_with_its_remedy(tmp_path, tables, message):
     (tmp_path / "site.toml").write_text(SITE + tables)
     with pytest.raises(InputError) as error:
         settings = load_settings(tmp_path / "site.toml")
-        Intake(settings), Outlets(settings)
+        SensorReader(settings), Publishers(settings)
     assert message in str(error.value)

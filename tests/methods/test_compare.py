@@ -6,7 +6,7 @@ from scipy.signal import lfilter
 
 from sunahead_trainer.comparison.arima import arima_forecasts, series_forecasts
 from sunahead_trainer.comparison.measures import measures
-from sunahead_trainer.examples import observe
+from sunahead_trainer.methods.examples import observe
 from tests import rig
 from tests.weather import BARN, history
 

@@ -13,13 +13,13 @@ from sunahead_agent.model.folder import load_model
 from sunahead_agent.model.model import Model
 from sunahead_agent.settings.file import Settings
 from sunahead_agent.times import format_time
-from sunahead_trainer.backtest import run_backtest
-from sunahead_trainer.evaluation import evaluate
-from sunahead_trainer.examples import TrainingData, observe
+from sunahead_trainer.evaluation.backtest import run_backtest
+from sunahead_trainer.evaluation.scores import skill
+from sunahead_trainer.evaluation.windows import evaluate
 from sunahead_trainer.export import runnable
 from sunahead_trainer.history.checks import check_history
+from sunahead_trainer.methods.examples import TrainingData, observe
 from sunahead_trainer.methods.table import METHODS, method
-from sunahead_trainer.scores import skill
 from sunahead_trainer.training import train
 from tests import rig
 from tests.weather import BARN, history

@@ -11,13 +11,13 @@ from sunahead_agent.engine.calibration import Calibration
 from sunahead_agent.model.folder import STARTER, load_model
 from sunahead_agent.settings.file import Settings
 from sunahead_agent.settings.site import Site
-from sunahead_trainer.backtest import run_backtest
-from sunahead_trainer.evaluation import evaluate
+from sunahead_trainer.evaluation.backtest import run_backtest
+from sunahead_trainer.evaluation.scores import rmse, skill
+from sunahead_trainer.evaluation.windows import evaluate
 from sunahead_trainer.methods.default import fit
 from sunahead_trainer.methods.default.ensemble import from_graph
-from sunahead_trainer.methods.default.lessons import Lessons
-from sunahead_trainer.methods.default.network import descend, outputs_of, random_weights
-from sunahead_trainer.scores import rmse, skill
+from sunahead_trainer.methods.default.network import fit_adam, outputs_of, random_weights
+from sunahead_trainer.methods.default.training_set import QuantileTrainingSet
 from sunahead_trainer.training import train
 from tests.weather import BARN, history
 
@@ -37,9 +37,11 @@ def test_a_network_learns_a_known_mean_and_known_quantiles(penalty):
     random = np.random.default_rng(0)
     inputs = random.normal(size=(8000, 3)).astype(np.float32)
     change = (0.3 * inputs[:, :1] + random.normal(0, 0.1, (8000, 1))).astype(np.float32)
-    lessons = Lessons(inputs, change, np.ones_like(change), np.ones(8000, bool), np.zeros(8000, bool))
+    training_set = QuantileTrainingSet(
+        inputs, change, np.ones_like(change), np.ones(8000, bool), np.zeros(8000, bool)
+    )
     start = random_weights((3, 16, 4), random)
-    weights = descend(start, lessons, steps=1200, batch=128, rate=5e-3, penalty=penalty, seed=0)
+    weights = fit_adam(start, training_set, steps=1200, batch=128, rate=5e-3, penalty=penalty, seed=0)
     expected = 0.3 * inputs[:, :1] + 0.1 * np.array([0, -1.2816, 0, 1.2816])
     assert np.abs(outputs_of(weights, inputs) - expected).mean(axis=0).max() < 0.02
 

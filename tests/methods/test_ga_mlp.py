@@ -5,18 +5,18 @@ import numpy as np
 import pytest
 
 from sunahead_agent.model.runtime import Graph
-from sunahead_trainer.graphs import GraphBuilder
-from sunahead_trainer.methods.ga_mlp.design import ACTIVATIONS, Design, fit_perceptron
-from sunahead_trainer.methods.ga_mlp.outliers import index_outliers, outliers
-from sunahead_trainer.methods.ga_mlp.search import SEARCH_BUDGETS, Fitness, select_inputs, tune
-from sunahead_trainer.methods.parts.horizon import Lesson
+from sunahead_trainer.methods.graphs import GraphBuilder
+from sunahead_trainer.methods.published.ga_mlp.design import ACTIVATIONS, Design, fit_perceptron
+from sunahead_trainer.methods.published.ga_mlp.outliers import index_outliers, outliers
+from sunahead_trainer.methods.published.ga_mlp.search import SEARCH_BUDGETS, Fitness, select_inputs, tune
+from sunahead_trainer.methods.published.parts.horizon import TrainingSet
 
 BUDGET = SEARCH_BUDGETS["quick"]._replace(population=16, selecting_generations=12, tuning_generations=12)
 
 
-def lesson(seed):
+def training_set(seed):
     inputs = np.random.default_rng(seed).uniform(-1, 1, (300, 3))
-    return Lesson(inputs, 0.6 * inputs[:, 0] - 0.3 * inputs[:, 2], np.ones(300), 0)
+    return TrainingSet(inputs, 0.6 * inputs[:, 0] - 0.3 * inputs[:, 2], np.ones(300), 0)
 
 
 def test_dbscan_finds_spikes_and_spares_cloud_enhancement():
@@ -50,8 +50,8 @@ def test_ga_and_pso_find_a_planted_design():
 
 @pytest.mark.parametrize(("hidden", "output"), [*itertools.product(ACTIVATIONS, repeat=2)])
 def test_each_pair_of_activations_learns_and_exports(hidden, output):
-    perceptron = fit_perceptron(lesson(0), Design((0, 2), 4, hidden, output), 60)
-    unseen = lesson(1)
+    perceptron = fit_perceptron(training_set(0), Design((0, 2), 4, hidden, output), 60)
+    unseen = training_set(1)
     assert unseen.error(perceptron.predict(unseen.inputs)) < 1e-3
     graph = GraphBuilder()
     mean = perceptron.add_to(graph, graph.input("rows", 3))
@@ -62,7 +62,10 @@ def test_each_pair_of_activations_learns_and_exports(hidden, output):
 
 def test_fitness_prefers_the_true_inputs_and_is_the_same_on_two_cores():
     designs = [Design((0, 2)), Design((0,)), Design((1,))]
-    alone = Fitness(lesson(0), lesson(1), BUDGET._replace(repeats=2))(designs)
+    alone = Fitness(training_set(0), training_set(1), BUDGET._replace(repeats=2))(designs)
     assert alone.tolist() == sorted(alone)
     with joblib.parallel_config(backend="loky"):
-        assert Fitness(lesson(0), lesson(1), BUDGET._replace(repeats=2))(designs).tolist() == alone.tolist()
+        assert (
+            Fitness(training_set(0), training_set(1), BUDGET._replace(repeats=2))(designs).tolist()
+            == alone.tolist()
+        )

@@ -5,16 +5,16 @@ import pandas as pd
 import pytest
 
 from sunahead_agent.engine.engine import Engine
-from sunahead_agent.engine.reading import DayWeather
 from sunahead_agent.features.catalogue import feature, parse_feature
 from sunahead_agent.features.similar_days import grey_grades
 from sunahead_agent.features.window import Window
 from sunahead_agent.model.clusters import Clusters
 from sunahead_agent.model.folder import load_model
+from sunahead_agent.observations.reading import DayWeather
 from sunahead_agent.settings.file import Settings
-from sunahead_trainer.examples import observe
 from sunahead_trainer.history.table import rows
-from sunahead_trainer.methods.gra_svr.grouping import (
+from sunahead_trainer.methods.examples import observe
+from sunahead_trainer.methods.published.gra_svr.grouping import (
     Cases,
     centroid_rule,
     cluster_curves,
@@ -65,10 +65,10 @@ def test_a_season_never_seen_takes_the_nearest_ones_clusters():
 def test_the_device_picks_the_most_similar_of_the_last_seven_days():
     table = history(days=9, cloudy=False)[["ghi"]]
     table["ghi"] *= np.repeat([1, 1, 0.9, 0.3, 0.8, 0.6, 1, 0.7, 0.5], 96)
-    observer = observe(table, BARN)
-    observer.take_weather(DayWeather("2024-05-10", {"ghi": (0, 105, 260)}))
-    now = observer.timeline.position(pd.Timestamp("2024-05-09T23:00Z").timestamp())
-    window = Window(observer, "ghi", np.array([now]))
+    site_state = observe(table, BARN)
+    site_state.take_weather(DayWeather("2024-05-10", {"ghi": (0, 105, 260)}))
+    now = site_state.timeline.position(pd.Timestamp("2024-05-09T23:00Z").timestamp())
+    window = Window(site_state, "ghi", np.array([now]))
     noon_today, noon_tomorrow = feature(window, "nearest_day:ghi").reshape(48, 4)[[12, 36], 1]
     assert noon_today == pytest.approx(0.3, abs=0.02)
     assert noon_tomorrow == pytest.approx(0.5, abs=0.02)  # nothing is announced, so the trailing day stands
@@ -85,7 +85,7 @@ def test_the_outlook_follows_the_weather_topic_and_says_so(tmp_path, columns):
 
     def outlook(dates, ghi):
         for date in dates:
-            engine.observer.take_weather(DayWeather(date, {"ghi": ghi, "temp_air": (10, 15, 20)}))
+            engine.take_weather(DayWeather(date, {"ghi": ghi, "temp_air": (10, 15, 20)}))
         forecast = engine.outlook(int(table.index[-1].timestamp()))[0]
         return forecast.slots[:23, 0].sum(), {flag for flag in forecast.flags if flag.startswith("weather")}
 

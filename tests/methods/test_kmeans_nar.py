@@ -3,15 +3,15 @@ import pytest
 from scipy.integrate import odeint
 from scipy.signal import lfilter
 
-from sunahead_trainer.methods.kmeans_nar.fit import TOLERANCE, accept, centroid_distance
-from sunahead_trainer.methods.kmeans_nar.phase_space import (
+from sunahead_trainer.methods.published.kmeans_nar.fit import TOLERANCE, accept, centroid_distance
+from sunahead_trainer.methods.published.kmeans_nar.phase_space import (
     choose_delay,
     choose_dimension,
     embed,
     mutual_information,
 )
-from sunahead_trainer.methods.kmeans_nar.recursion import fit_nar
-from sunahead_trainer.methods.parts.horizon import Lesson
+from sunahead_trainer.methods.published.kmeans_nar.recursion import fit_nar
+from sunahead_trainer.methods.published.parts.horizon import TrainingSet
 
 
 def henon(count):
@@ -49,8 +49,8 @@ def test_information_that_only_decays_gives_the_delay_at_which_most_is_gone():
 
 def test_the_recursion_follows_the_henon_map():
     runs = embed(henon(800), 1, 5)
-    lesson = Lesson(runs[:600, :2], runs[:600, 2] - runs[:600, 1], np.ones(600), 0)
-    assert fit_nar(lesson, 2, 8, 1000).extend(runs[600:, :2], 3) == pytest.approx(runs[600:], abs=0.1)
+    training_set = TrainingSet(runs[:600, :2], runs[:600, 2] - runs[:600, 1], np.ones(600), 0)
+    assert fit_nar(training_set, 2, 8, 1000).extend(runs[600:, :2], 3) == pytest.approx(runs[600:], abs=0.1)
 
 
 def test_the_centroid_distance_is_a_share_of_the_gap_between_regions():

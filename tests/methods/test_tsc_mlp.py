@@ -5,9 +5,9 @@ from sklearn.decomposition import PCA
 
 from sunahead_agent.features.components import component_coefficients
 from sunahead_agent.model.clusters import Clusters
-from sunahead_trainer.methods.kmeans_nar.phase_space import embed
-from sunahead_trainer.methods.parts.clustering import by_silhouette, sky_names
-from sunahead_trainer.methods.tsc_mlp.seeding import tsc_kmeans, tsc_seeds
+from sunahead_trainer.methods.published.kmeans_nar.phase_space import embed
+from sunahead_trainer.methods.published.parts.clustering import by_silhouette, sky_names
+from sunahead_trainer.methods.published.tsc_mlp.seeding import tsc_kmeans, tsc_seeds
 
 
 def column(*values):

@@ -2,11 +2,11 @@ import numpy as np
 import pytest
 import pywt
 
-from sunahead_trainer.examples import TrainingData, observe
-from sunahead_trainer.methods.parts.horizon import Lesson, hour_horizon, outlook_horizon
-from sunahead_trainer.methods.wavelet_fusion.fit import folds
-from sunahead_trainer.methods.wavelet_fusion.fusion import Stopping, mutual_iteration, single_fusion
-from sunahead_trainer.methods.wavelet_fusion.levels import SUMS, WAVELET, WINDOW, component_matrices
+from sunahead_trainer.methods.examples import TrainingData, observe
+from sunahead_trainer.methods.published.parts.horizon import TrainingSet, hour_horizon, outlook_horizon
+from sunahead_trainer.methods.published.wavelet_fusion.fit import folds
+from sunahead_trainer.methods.published.wavelet_fusion.fusion import Stopping, mutual_iteration, single_fusion
+from sunahead_trainer.methods.published.wavelet_fusion.levels import SUMS, WAVELET, WINDOW, component_matrices
 from tests.weather import BARN, history
 
 SERIES = np.random.default_rng(0).random(WINDOW)
@@ -32,7 +32,7 @@ def two_patterns(seed):
     """The first forecast is right while the third is low, and else the second. k-means sees only the rest."""
     forecasts = np.random.default_rng(seed).random((1500, 6)) * [1, 1, 1, 1.5, 1.5, 1.5]
     planted = forecasts[:, 2] > 0.5
-    return Lesson(
+    return TrainingSet(
         forecasts, np.where(planted, forecasts[:, 1], forecasts[:, 0]), np.ones(1500), 1e-5
     ), planted
 

@@ -6,15 +6,16 @@ import numpy as np
 import pandas as pd
 import pytest
 
+from sunahead_agent.engine.batch import BatchEngine
 from sunahead_agent.engine.engine import Engine
 from sunahead_agent.engine.replay import Replay
-from sunahead_trainer.backtest import run_backtest
-from sunahead_trainer.batching import BatchEngine
-from sunahead_trainer.examples import observer_for
+from sunahead_trainer.evaluation.backtest import run_backtest
 from sunahead_trainer.history.table import rows
+from sunahead_trainer.methods.examples import blank_site_state
 from tests.weather import BARN, history
 
 SITE = replace(BARN, targets=("power", "ghi"))
+NO_FIGURES = {"slots": None, "hour": None}
 
 
 def troubled(step):
@@ -37,15 +38,17 @@ def issued(engine, table):
 @pytest.mark.parametrize(("step", "offset"), [(15, 0), (15, 420), (10, 0), (30, 0), (5, 290), (4, 30)])
 def test_each_forecast_is_the_one_issued_at_its_own_time(starter, step, offset):
     table = troubled(step).shift(freq=pd.Timedelta(seconds=offset))
-    prompt, batched = Engine(SITE, starter), BatchEngine(observer_for(table, SITE, {}), starter)
+    prompt, batched = Engine(SITE, starter), BatchEngine(blank_site_state(table, SITE, {}), starter)
     expected, found = issued(prompt, table), issued(batched, table) + batched.rest()
 
     assert {forecast.quality for forecast in expected} == {"ok", "degraded", "fallback"}
     for ours, theirs in zip(found, expected, strict=True):
-        assert ours._replace(slots=None, hour=None) == theirs._replace(slots=None, hour=None)
+        assert type(ours) is type(theirs)
+        assert vars(ours) | NO_FIGURES == vars(theirs) | NO_FIGURES
         np.testing.assert_allclose(ours.slots, theirs.slots, atol=0.02)
-    for variable, scorecard in prompt.scorecards.items():
-        np.testing.assert_allclose(batched.scorecards[variable].errors, scorecard.errors, atol=0.02)
+    for variable in SITE.targets:
+        ours, theirs = (engine._issuers[variable].scorecard.errors for engine in (batched, prompt))
+        np.testing.assert_allclose(ours, theirs, atol=0.02)
 
 
 def test_where_the_history_ends_changes_no_digit(starter):

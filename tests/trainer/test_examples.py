@@ -1,13 +1,13 @@
 import numpy as np
 import pytest
 
-from sunahead_agent.engine.observer import Observer
 from sunahead_agent.errors import InputError
 from sunahead_agent.features.catalogue import feature
 from sunahead_agent.features.window import Window
-from sunahead_trainer.examples import TrainingData, observe
+from sunahead_agent.observations.site_state import SiteState
 from sunahead_trainer.history.table import rows
-from sunahead_trainer.methods.default.lessons import HOUR_FEATURES, OUTLOOK_FEATURES
+from sunahead_trainer.methods.default.training_set import HOUR_FEATURES, OUTLOOK_FEATURES
+from sunahead_trainer.methods.examples import TrainingData, observe
 from tests.weather import BARN, history
 
 
@@ -28,11 +28,11 @@ def test_training_sees_the_features_that_the_agent_has_with_the_past_alone(varia
         "mean:temp_air:60:3",
         "clear_ahead:60:48",
     ]
-    observer, live = Observer(BARN, 0, {}), []
+    site_state, live = SiteState(BARN, 0, {}), []
     for time, readings in rows(table):
-        observer.take(readings)
+        site_state.take(readings)
         if time in examples.times:
-            window = Window(observer, variable, np.array([observer.timeline.position(time)]))
+            window = Window(site_state, variable, np.array([site_state.timeline.position(time)]))
             live.append(np.hstack([feature(window, name)[0] for name in names]))
     assert len(live) > 50
     np.testing.assert_allclose(examples.features(names), live, atol=1e-4)

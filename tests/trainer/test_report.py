@@ -12,8 +12,8 @@ import pandas as pd
 import pytest
 
 from sunahead_agent.settings.file import Settings
-from sunahead_trainer.backtest import run_backtest
-from sunahead_trainer.evaluation import evaluate
+from sunahead_trainer.evaluation.backtest import run_backtest
+from sunahead_trainer.evaluation.windows import evaluate
 from sunahead_trainer.history.checks import Checked
 from sunahead_trainer.history.table import seconds
 from sunahead_trainer.report import page, time_charts

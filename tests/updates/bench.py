@@ -11,10 +11,10 @@ from sunahead_agent.messages import Message
 from sunahead_agent.service.agent import Agent
 from sunahead_agent.settings.file import load_settings
 from sunahead_agent.updates import protocol
-from sunahead_trainer.desk.keys import read_key, write_pair
-from sunahead_trainer.desk.parcel import pack
 from sunahead_trainer.history.table import rows
 from sunahead_trainer.publishing import readings_message
+from sunahead_trainer.remote.archive import pack
+from sunahead_trainer.remote.keys import read_key, write_pair
 from tests import rig
 from tests.weather import BARN
 
@@ -91,10 +91,10 @@ class Bench:
         head = {"protocol": 1, "site": self.site.id, "challenge": self.updates["challenge"]}
         return Message(self.site.topic(protocol.COMMAND), (key or self.key).sign(head | fields))
 
-    def push_messages(self, parcel, key=None, **fields):
-        command = self.command(parcel.command() | fields, key)
+    def push_messages(self, archive, key=None, **fields):
+        command = self.command(archive.command() | fields, key)
         identity = protocol.short_hash(protocol.split(command.payload)[1]).encode()
-        pieces = enumerate(parcel.pieces)
+        pieces = enumerate(archive.pieces)
         return [
             command,
             *(Message(self.site.topic(f"{protocol.PIECE}/{n}"), identity + p) for n, p in pieces),

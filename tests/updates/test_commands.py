@@ -11,8 +11,8 @@ from sunahead_agent.model.folder import STARTER
 from sunahead_agent.times import DAY
 from sunahead_agent.updates import protocol
 from sunahead_agent.updates.keys import fingerprint, read_public_key
-from sunahead_trainer.desk.keys import read_key, write_pair
-from sunahead_trainer.desk.parcel import pack, parcel_of
+from sunahead_trainer.remote.archive import archive_of, pack
+from sunahead_trainer.remote.keys import read_key, write_pair
 from tests import rig
 from tests.updates.bench import Bench, altered, keyed_site
 from tests.weather import BARN
@@ -134,8 +134,8 @@ def test_a_signed_command_is_still_checked(bench, barn_model, fields, cause, rea
 
 def test_no_path_escapes(tmp_path, bench):
     for name in ("../escaped", "a/../../escaped", str(tmp_path / "escaped"), "..", "..\\escaped", "a\n", ""):
-        parcel = parcel_of(tmp_path, "evil", "0", {name: b"x"})
-        assert bench.deliver(*bench.push_messages(parcel))["cause"] == "archive"
+        archive = archive_of(tmp_path, "evil", "0", {name: b"x"})
+        assert bench.deliver(*bench.push_messages(archive))["cause"] == "archive"
     assert not list(tmp_path.rglob("*escaped"))
 
 

@@ -17,10 +17,10 @@ from sunahead_agent.service.broker import Broker
 from sunahead_agent.settings.mqtt import MqttSettings
 from sunahead_agent.times import parse_time
 from sunahead_agent.updates import protocol
-from sunahead_trainer.desk.keys import write_pair
-from sunahead_trainer.desk.parcel import pack
 from sunahead_trainer.history.table import rows
 from sunahead_trainer.publishing import readings_message
+from sunahead_trainer.remote.archive import pack
+from sunahead_trainer.remote.keys import write_pair
 from tests import rig
 from tests.updates.bench import altered, keyed_site
 from tests.weather import BARN, history
@@ -169,7 +169,7 @@ def cutting_at(*marks):
 
 
 def test_transfers_survive_cuts_on_both_sides(tmp_path, port, sunahead, barn_model, monkeypatch):
-    monkeypatch.setattr("sunahead_trainer.desk.link._ASK_AGAIN", 0.3)
+    monkeypatch.setattr("sunahead_trainer.remote.client._ASK_AGAIN", 0.3)
     at_site, at_desk = cutting_at(b"piece/3", b'"state":"done"', b'"runs"'), cutting_at(b"piece/1")
     with relay(port, at_site) as site_port, relay(port, at_desk) as desk_port, rig.subscriber(port) as client:
         desk = keyed_site(tmp_path, desk_port)
@@ -186,7 +186,7 @@ def test_transfers_survive_cuts_on_both_sides(tmp_path, port, sunahead, barn_mod
 
 @needs_mosquitto
 def test_a_push_waits_for_an_offline_site(tmp_path, port, sunahead, barn_model, starter, monkeypatch):
-    monkeypatch.setattr("sunahead_trainer.desk.link._RETAINED_WAIT", 1)
+    monkeypatch.setattr("sunahead_trainer.remote.client._RETAINED_WAIT", 1)
     site_file = keyed_site(tmp_path, port)
     second = altered(barn_model, tmp_path / "second")
 

@@ -11,7 +11,7 @@ import pytest
 from sunahead_agent.errors import RunError
 from sunahead_agent.updates.pages import page
 from sunahead_agent.variables import VARIABLES
-from sunahead_trainer.desk.readings import pull
+from sunahead_trainer.remote.readings import pull
 from tests.updates.bench import Bench, keyed_site
 from tests.weather import BARN, history
 

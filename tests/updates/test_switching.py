@@ -15,17 +15,17 @@ from sunahead_agent.errors import InputError
 from sunahead_agent.model.folder import STARTER
 from sunahead_agent.model.model import Model
 from sunahead_agent.settings.file import load_settings
-from sunahead_agent.updates import lineup
+from sunahead_agent.updates import model_stack
 from sunahead_agent.updates.control import Control
 from sunahead_agent.updates.verdict import Tally
-from sunahead_trainer.desk.parcel import pack
 from sunahead_trainer.history.table import rows
 from sunahead_trainer.publishing import readings_message
+from sunahead_trainer.remote.archive import pack
 from tests.updates.bench import GRAPH, Bench, altered, keyed_site, scaled
 from tests.weather import BARN, history
 
 DAYS = history(days=3, start="2024-05-15")
-SHELF = "state/models/barn"
+MODELS = "state/models/barn"
 
 
 @pytest.fixture
@@ -54,7 +54,7 @@ def test_rollbacks_walk_back_to_the_model_it_started_with(tmp_path, copy, caplog
         bench = bench.restarted(given)
         assert bench.model == name
     assert bench.roll_back()["cause"] == "no_previous"
-    assert [path.name for path in (tmp_path / SHELF).iterdir()] == ["record.json"]
+    assert [path.name for path in (tmp_path / MODELS).iterdir()] == ["record.json"]
 
 
 def test_pushing_the_starter_pins_it_with_no_probation(bench, barn_model):
@@ -72,10 +72,10 @@ def test_few_models_are_kept_and_two_are_loaded(tmp_path, bench, copy, monkeypat
         loaded.append(sum(isinstance(o, Model) and o.id.startswith("kept") for o in gc.get_objects()))
         return model
 
-    monkeypatch.setattr(lineup, "load_model", counting)
+    monkeypatch.setattr(model_stack, "load_model", counting)
     for number in range(6):
         bench.push(copy(f"kept{number}"))
-    assert len(list((tmp_path / SHELF).glob("*-*"))) == 5
+    assert len(list((tmp_path / MODELS).glob("*-*"))) == 5
     bench.roll_back()
     assert max(loaded) == 2
 
@@ -183,16 +183,16 @@ def test_what_counts_as_clearly_worse(errors, worse):
 
 def test_a_power_cut_at_any_step_leaves_one_model_or_the_other(tmp_path, bench, copy, monkeypatch):
     bench.push(copy("old"))
-    messages, shelf, cuts = bench.push_messages(pack(copy("new"))), tmp_path / SHELF, []
-    synced = {path.stat().st_ino for path in shelf.rglob("*")}
+    messages, model_store, cuts = bench.push_messages(pack(copy("new"))), tmp_path / MODELS, []
+    synced = {path.stat().st_ino for path in model_store.rglob("*")}
 
     def cut():
         """The disk as it would be: a file that was never synced is empty."""
         cuts.append(tmp_path / f"cut{len(cuts)}")
-        for path in filter(Path.is_file, shelf.rglob("*")):
+        for path in filter(Path.is_file, model_store.rglob("*")):
             (twin := cuts[-1] / path.relative_to(tmp_path)).parent.mkdir(parents=True, exist_ok=True)
             twin.write_bytes(path.read_bytes() if path.stat().st_ino in synced else b"")
-        synced.intersection_update(path.stat().st_ino for path in shelf.rglob("*"))
+        synced.intersection_update(path.stat().st_ino for path in model_store.rglob("*"))
 
     def watched(call):
         def step(*arguments):
@@ -224,12 +224,12 @@ def test_a_power_cut_at_any_step_leaves_one_model_or_the_other(tmp_path, bench, 
 def test_a_half_written_model_is_set_aside(tmp_path, bench, copy, caplog, name, share):
     for model in ("old", "new"):
         bench.push(copy(model))
-    (path,) = (tmp_path / SHELF).glob(f"2-*/{name}")
+    (path,) = (tmp_path / MODELS).glob(f"2-*/{name}")
     os.truncate(path, int(share * path.stat().st_size))
     bench = bench.restarted()
     assert bench.model == "old"
     assert bench.updates["set_aside"] == [f"{path.parent.name}.damaged"]
-    assert (tmp_path / SHELF / bench.updates["set_aside"][0] / name).exists()
+    assert (tmp_path / MODELS / bench.updates["set_aside"][0] / name).exists()
     assert "set aside" in caplog.text
 
 
@@ -238,13 +238,13 @@ def test_a_half_written_model_is_set_aside(tmp_path, bench, copy, caplog, name, 
 )
 def test_a_damaged_record_loses_no_model(tmp_path, bench, copy, text):
     bench.push(copy("pushed"))
-    (tmp_path / SHELF / "record.json").write_text(text)
+    (tmp_path / MODELS / "record.json").write_text(text)
     bench = bench.restarted()
     assert (bench.model, bench.updates["set_aside"]) == ("pushed", ["record.json.damaged"])
 
 
 def test_a_newer_record_is_left_alone(tmp_path, bench):
-    (tmp_path / SHELF / "record.json").write_text(json.dumps({"format_version": 2}))
+    (tmp_path / MODELS / "record.json").write_text(json.dumps({"format_version": 2}))
     with pytest.raises(InputError, match="format version 2"):
         bench.restarted()
 
@@ -271,7 +271,7 @@ def test_a_push_that_kills_the_agent_does_so_once(tmp_path, bench, barn_model, m
 
     messages = bench.push_messages(pack(barn_model), waiting=True)
     with monkeypatch.context() as patch, pytest.raises(KeyboardInterrupt):
-        patch.setattr(lineup, "load_model", crash)
+        patch.setattr(model_stack, "load_model", crash)
         bench.deliver(*messages)
     answer = bench.restarted().deliver(*messages)
     assert (answer["cause"], answer["last_command"]["cause"]) == ("replay", "interrupted")

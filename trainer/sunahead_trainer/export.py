@@ -16,11 +16,11 @@ from sunahead_agent.arrays import Floats
 from sunahead_agent.errors import InputError, RunError
 from sunahead_agent.model.clusters import Clusters
 from sunahead_agent.model.folder import FORMAT_VERSION, load_model
-from sunahead_agent.model.model import Stage
+from sunahead_agent.model.model import HorizonModel
 from sunahead_agent.model.runtime import Graph
 from sunahead_agent.settings.site import Site
-from sunahead_trainer.examples import Examples
-from sunahead_trainer.methods.fitted import Fitted, FittedStage
+from sunahead_trainer.methods.examples import Examples
+from sunahead_trainer.methods.fitted import Fitted, FittedHorizon
 
 EXPORT_TOLERANCE = 1e-3
 """In clear-sky index, between a graph and scikit-learn."""
@@ -28,9 +28,9 @@ _CHECKED_ROWS = 256
 _SELF_TEST_ROWS = 3
 
 
-def runnable(fitted: FittedStage) -> Stage:
+def runnable(fitted: FittedHorizon) -> HorizonModel:
     """The stage as the agent would load it."""
-    return Stage(
+    return HorizonModel(
         Graph(fitted.graph.SerializeToString()), Clusters(fitted.clusters) if fitted.clusters else None
     )
 
@@ -98,7 +98,7 @@ def _listed_files(folder: Path) -> set[str]:
         return set()
 
 
-def _check(name: str, fitted: FittedStage, examples: Examples) -> dict[str, Any]:
+def _check(name: str, fitted: FittedHorizon, examples: Examples) -> dict[str, Any]:
     """Hold the graph to scikit-learn's output on rows from all over; keep a few as its self-test."""
     stage = runnable(fitted)
     sample = examples.subset(np.linspace(0, len(examples) - 1, _CHECKED_ROWS).astype(int))

@@ -7,8 +7,8 @@ from datetime import UTC, datetime
 
 import pandas as pd
 
-from sunahead_agent.engine.reading import Reading
 from sunahead_agent.messages import Message, json_message
+from sunahead_agent.observations.reading import Reading
 from sunahead_agent.service.broker import Broker
 from sunahead_agent.settings.site import Site
 from sunahead_agent.times import parse_time

@@ -11,10 +11,10 @@ from pathlib import Path
 from sunahead_agent.errors import InputError
 from sunahead_agent.settings.file import Settings
 from sunahead_agent.settings.site import Site
-from sunahead_trainer.history.checking.sun_check import sun_mismatches
+from sunahead_trainer.history.parsers.columns import quoted, setting_text
+from sunahead_trainer.history.parsers.files import list_files
+from sunahead_trainer.history.quality.sun_check import sun_mismatches
 from sunahead_trainer.history.read import understand
-from sunahead_trainer.history.reading.columns import quoted, setting_text
-from sunahead_trainer.history.reading.files import list_files
 from sunahead_trainer.history.summary import summary
 
 log = logging.getLogger(__name__)

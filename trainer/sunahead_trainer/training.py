@@ -7,15 +7,15 @@ import numpy as np
 import pandas as pd
 from threadpoolctl import threadpool_limits
 
-from sunahead_agent.engine.observer import Observer
+from sunahead_agent.observations.site_state import SiteState
 from sunahead_agent.settings.file import Settings
 from sunahead_agent.times import format_time
 from sunahead_agent.variables import IN_PLANE
-from sunahead_trainer.examples import Examples, TrainingData, observe
 from sunahead_trainer.export import ModelFolder, require_replaceable, runnable
 from sunahead_trainer.history.checks import check_history
 from sunahead_trainer.history.table import require_targets
-from sunahead_trainer.methods.fitted import Effort, FittedStage
+from sunahead_trainer.methods.examples import Examples, TrainingData, observe
+from sunahead_trainer.methods.fitted import Effort, FittedHorizon
 from sunahead_trainer.methods.table import method
 
 
@@ -28,11 +28,11 @@ def train(
     require_targets(table, site)
     table = check_history(table, settings).table
     fit = method(name)
-    observer = observe(table, site)
+    site_state = observe(table, site)
     model = ModelFolder()
     slots = []
     for variable in site.targets:
-        data = TrainingData(table, observer, variable)
+        data = TrainingData(table, site_state, variable)
         with threadpool_limits(1):  # sums split over threads would round differently from machine to machine
             fitted = fit(data, effort)
         model.add(
@@ -44,7 +44,7 @@ def train(
         "method": name,
         "slot_minutes": max(slots),
         "training": span(table),
-        "clear_day": _seeds(observer),
+        "clear_day": _priors(site_state),
     }
     return model.write(folder, f"{site.id}-{name}", facts, site)
 
@@ -53,15 +53,15 @@ def span(table: pd.DataFrame) -> dict[str, Any]:
     return {"start": format_time(table.index[0].timestamp()), "end": format_time(table.index[-1].timestamp())}
 
 
-def _seeds(observer: Observer) -> dict[str, Any]:
+def _priors(site_state: SiteState) -> dict[str, Any]:
     return {
-        variable: observer.clear_days[variable].seed(observer.timeline, observer.today)._asdict()
+        variable: site_state.clear_days[variable].as_prior(site_state.timeline, site_state.today)._asdict()
         for variable in IN_PLANE
-        if not observer.clear_days[variable].learning
+        if not site_state.clear_days[variable].learning
     }
 
 
-def _validate(fitted: FittedStage, examples: Examples) -> dict[str, float]:
+def _validate(fitted: FittedHorizon, examples: Examples) -> dict[str, float]:
     """The hour's RMSE on the validation blocks, in the variable's unit."""
     held_out = examples.subset(examples.validation)
     if fitted.held_out:

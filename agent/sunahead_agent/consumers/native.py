@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 
 from sunahead_agent.arrays import Floats
-from sunahead_agent.engine.forecast import Forecast
+from sunahead_agent.forecast import Forecast, Issue, Outlook
 from sunahead_agent.messages import Message, json_message
 from sunahead_agent.settings.site import Site
 from sunahead_agent.times import HOUR, QUARTER, format_time
@@ -15,8 +15,8 @@ SCHEMA = 1
 DECIMALS = 3
 
 
-def native_message(site: Site, forecast: Forecast) -> Message:
-    lifetime = 2 * HOUR if forecast.hour is None else QUARTER
+def native_message(site: Site, forecast: Issue) -> Message:
+    lifetime = 2 * HOUR if isinstance(forecast, Outlook) else QUARTER
     document: dict[str, Any] = {
         "schema": SCHEMA,
         "site": site.id,
@@ -32,13 +32,13 @@ def native_message(site: Site, forecast: Forecast) -> Message:
     edges = [
         format_time(forecast.start + number * forecast.slot) for number in range(len(forecast.slots) + 1)
     ]
-    if forecast.hour is not None:
+    if isinstance(forecast, Forecast):
         document["hour"] = _window(edges[0], edges[-1], _rounded(forecast.hour))
     document["slots"] = [
         _window(edges[number], edges[number + 1], figures)
         for number, figures in enumerate(_rounded(forecast.slots))
     ]
-    kind = "outlook" if forecast.hour is None else "forecast"
+    kind = "outlook" if isinstance(forecast, Outlook) else "forecast"
     return json_message(site.topic(f"{kind}/{forecast.variable}"), document, retained=True)
 
 

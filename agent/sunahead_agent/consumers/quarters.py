@@ -3,7 +3,7 @@
 import numpy as np
 
 from sunahead_agent.arrays import Floats
-from sunahead_agent.engine.forecast import Forecast
+from sunahead_agent.forecast import Forecast, Issue, Outlook
 from sunahead_agent.settings.site import Site
 from sunahead_agent.sky.reference import reference
 from sunahead_agent.times import MINUTE, QUARTER
@@ -15,7 +15,7 @@ class Quarters:
         self._outlook_start = 0
         self._outlook: Floats = np.zeros(0)
 
-    def take_outlook(self, outlook: Forecast) -> None:
+    def take_outlook(self, outlook: Outlook) -> None:
         self._outlook_start, self._outlook = outlook.start, self._minutes(outlook)
 
     def series(self, forecast: Forecast) -> list[tuple[int, int]]:
@@ -33,7 +33,7 @@ class Quarters:
             for start, mean in zip(starts.tolist(), means.tolist(), strict=True)
         ]
 
-    def _minutes(self, forecast: Forecast) -> Floats:
+    def _minutes(self, forecast: Issue) -> Floats:
         """Each slot's mean, spread like the clear sky: its energy stays, and the dark gets none."""
         count, width = len(forecast.slots), forecast.slot // MINUTE
         times = forecast.start + MINUTE * (np.arange(count * width) + 0.5)

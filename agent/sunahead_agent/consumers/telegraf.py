@@ -1,16 +1,16 @@
 """A forecast as flat rows, for Telegraf's json_v2 parser."""
 
 from sunahead_agent.consumers.native import DECIMALS
-from sunahead_agent.engine.forecast import FIGURES, Forecast
+from sunahead_agent.forecast import FIGURES, Forecast, Issue, Outlook
 from sunahead_agent.messages import Message, json_message
 from sunahead_agent.settings.site import Site
 from sunahead_agent.times import MINUTE, format_time
 
 
-def telegraf_message(site: Site, forecast: Forecast) -> Message:
-    kind = "outlook" if forecast.hour is None else "slot"
+def telegraf_message(site: Site, forecast: Issue) -> Message:
+    kind = "outlook" if isinstance(forecast, Outlook) else "slot"
     windows = [(kind, number * forecast.slot, figures) for number, figures in enumerate(forecast.slots)]
-    if forecast.hour is not None:
+    if isinstance(forecast, Forecast):
         windows.append(("hour", 0, forecast.hour))
     rows = [
         {
@@ -26,5 +26,5 @@ def telegraf_message(site: Site, forecast: Forecast) -> Message:
         }
         for window, lead, figures in windows
     ]
-    name = "outlook" if forecast.hour is None else "forecast"
+    name = "outlook" if isinstance(forecast, Outlook) else "forecast"
     return json_message(site.topic(f"telegraf/{name}/{forecast.variable}"), rows)

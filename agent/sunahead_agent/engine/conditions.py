@@ -3,10 +3,10 @@
 from collections.abc import Sequence
 from typing import NamedTuple
 
-from sunahead_agent.engine.forecast import Quality
-from sunahead_agent.engine.observer import Observer
-from sunahead_agent.engine.screening import COVERED
-from sunahead_agent.features.sky import STAND_INS
+from sunahead_agent.features.target import STAND_INS
+from sunahead_agent.forecast import Quality
+from sunahead_agent.observations.screening import OUTAGES
+from sunahead_agent.observations.site_state import SiteState
 from sunahead_agent.times import HOUR, MINUTE, slot_for
 
 STALE_AFTER = 10 * MINUTE
@@ -28,25 +28,25 @@ class Conditions(NamedTuple):
     """The last reading of the target or of a sensor that can stand in for it."""
 
 
-def conditions(observer: Observer, target: str, inputs: Sequence[str], time: int) -> Conditions:
-    sensors, flags = observer.sensors, []
+def conditions(site_state: SiteState, target: str, inputs: Sequence[str], time: int) -> Conditions:
+    sensors, flags = site_state.sensors, []
     for variable in inputs:
         if sensors[variable].latest_time >= time:
             continue
         if sensors[variable].latest_value is None:
             flags.append(f"missing:{variable}")
-        elif observer.silence(variable, time) > STALE_AFTER:
+        elif site_state.silence(variable, time) > STALE_AFTER:
             flags.append(f"stale:{variable}")
-    lost = bool(flags) and all(observer.silence(name, time) > PERSISTENCE_AFTER for name in STAND_INS)
-    flags += observer.screening.flags((target, *inputs, *STAND_INS), time)
+    lost = bool(flags) and all(site_state.silence(name, time) > PERSISTENCE_AFTER for name in STAND_INS)
+    flags += site_state.screening.flags((target, *inputs, *STAND_INS), time)
     if target != "power":
-        flags = [flag for flag in flags if flag not in (*COVERED, "curtailed")]
+        flags = [flag for flag in flags if flag not in (*OUTAGES, "curtailed")]
     quality: Quality = "degraded" if flags else "ok"
     # The model has never seen an array that stays dark in the sun, and would forecast its return.
-    if lost or (flags and any(flag in COVERED for flag in flags)):
+    if lost or (flags and any(flag in OUTAGES for flag in flags)):
         quality = "fallback"
-    elif target == "power" and observer.clear_days[target].learning:
+    elif target == "power" and site_state.clear_days[target].learning:
         flags.append("learning")
     heard = min(max([sensors[name].latest_time for name in STAND_INS]), time)
     slot = slot_for(sensors[target].cadence)
-    return Conditions(time, quality, tuple(flags), slot, observer.silence(target, time), heard)
+    return Conditions(time, quality, tuple(flags), slot, site_state.silence(target, time), heard)

@@ -1,200 +1,184 @@
-"""The engine that live use, replay and backtest all drive."""
+"""The engine that the service, `play` and the Python API drive. It hands out values, never its own state."""
 
 import math
+from collections import Counter
 from collections.abc import Callable, Sequence
+from typing import NamedTuple, TypeVar
 
 import numpy as np
 
 from sunahead_agent.arrays import Floats
 from sunahead_agent.engine import baselines
-from sunahead_agent.engine.conditions import (
-    CLIMATOLOGY_AFTER,
-    PERSISTENCE_AFTER,
-    STALE_AFTER,
-    Conditions,
-    conditions,
-)
-from sunahead_agent.engine.forecast import (
-    OUTLOOK_HOURS,
-    Cluster,
-    Forecast,
-    hour_figures,
-    slot_figures,
-)
-from sunahead_agent.engine.observer import Observer
-from sunahead_agent.engine.reading import Reading
-from sunahead_agent.engine.scoring import Pending, Scorecard
-from sunahead_agent.features.sky import latest_index
+from sunahead_agent.engine.conditions import Conditions, conditions
+from sunahead_agent.engine.issuer import ErrorHandler, Issuer
+from sunahead_agent.engine.scoring import daylight_hour, measured_slots
+from sunahead_agent.engine.snapshot import Snapshot, StoredHours, restored, take_snapshot
 from sunahead_agent.features.window import Window
-from sunahead_agent.model.model import Model, Prediction, Stage
+from sunahead_agent.forecast import OUTLOOK_HOURS, UNKNOWN_CLUSTER, Forecast, Issue, Outlook
+from sunahead_agent.model.model import Model
+from sunahead_agent.observations import hours
+from sunahead_agent.observations.reading import DayWeather, Reading
+from sunahead_agent.observations.site_state import SiteState
 from sunahead_agent.settings.site import Site
 from sunahead_agent.sky.reference import FULL_SUN
 from sunahead_agent.times import DAY, HOUR, slot_for
 
-_UNKNOWN = Cluster(-1, "unknown")
+_IssueType = TypeVar("_IssueType", bound=Issue)
+
+
+class Skill(NamedTuple):
+    """How the live forecasts have done against a baseline."""
+
+    skill: float | None
+    """One minus the ratio of the two RMSEs, or None until there is a score."""
+    hours: int
+    """The number of scored forecasts behind it."""
 
 
 class Engine:
-    def __init__(
-        self,
-        site: Site,
-        model: Model,
-        on_error: Callable[[Exception], None] | None = None,
-        observer: Observer | None = None,
-    ) -> None:
-        """Start cold; the first reading or forecast sets the day. `on_error` hears of a failure
-        in a forecast, for which a fallback then goes out; without it, the failure raises.
-        """
+    """Takes readings and the time, and returns forecasts. Instants are in seconds since 1970."""
+
+    def __init__(self, site: Site, model: Model, on_error: ErrorHandler | None = None) -> None:
+        """Start cold; the first reading or forecast sets the day. Without `on_error`, a failure raises."""
         self.site = site
-        self.model = model
-        self.observer = observer or Observer(site, 0, model.seeds)
-        self.scorecards = {variable: Scorecard(variable) for variable in site.targets}
+        self._model = model
         self._on_error = on_error
-        self._clusters: dict[str, Cluster] = {}
+        self._state = SiteState(site, 0, model.priors)
+        self._issuers = self._new_issuers()
+
+    @property
+    def model(self) -> Model:
+        return self._model
 
     def use(self, model: Model) -> None:
         """Switch models. The history stays; what was learned of the old model's errors goes."""
-        self.model = model
-        self.observer.sow(model.seeds)
-        self.scorecards = {variable: Scorecard(variable) for variable in self.site.targets}
-        self._clusters.clear()
+        self._model = model
+        self._state.set_priors(model.priors)
+        self._issuers = self._new_issuers()
 
     def take(self, readings: Sequence[Reading]) -> int:
         """Take in readings that arrived together, and return how many were used."""
-        used = self.observer.take(readings)
-        self._settle()
+        used = self._state.take(readings)
+        for variable, issuer in self._issuers.items():
+            issuer.scorecard.settle(self._state.timeline, self.measured_until(variable))
         return used
 
-    def slot(self, variable: str) -> int:
-        """Seconds. A model that was trained on no one site follows the sensor's cadence."""
-        return self.model.slot or slot_for(self.observer.sensors[variable].cadence)
+    def take_weather(self, weather: DayWeather) -> None:
+        self._state.take_weather(weather)
 
     def forecast(self, time: int) -> list[Forecast]:
         """Issue each target's next hour at the whole minute `time`."""
-        return [self._issue(variable, time, outlook=False) for variable in self.site.targets]
+        return [
+            self._issue(variable, time, time, issuer.forecast, self._forecast_from_the_sun)
+            for variable, issuer in self._issuers.items()
+        ]
 
-    def outlook(self, time: int) -> list[Forecast]:
+    def outlook(self, time: int) -> list[Outlook]:
         """Issue each target's 48 hours from the top of the hour in which `time` lies."""
-        return [self._issue(variable, time, outlook=True) for variable in self.site.targets]
+        return [
+            self._issue(variable, time, time - time % HOUR, issuer.outlook, self._outlook_from_the_sun)
+            for variable, issuer in self._issuers.items()
+        ]
 
     def trial(self, model: Model, variable: str, time: int) -> float:
-        """The hour's mean as some other model would forecast it if it were in use, leaving no trace."""
-        window = _window(self.observer.with_seeds(model.seeds), variable, time)
+        """Return the hour's mean as some other model would forecast it, leaving no trace."""
+        window = _window(self._state.with_priors(model.priors), variable, time)
         mean = model.targets[variable].hour.predict(window).mean[0]
         return float(np.mean(np.maximum(mean, 0) * window.clear_ahead(60 // len(mean), len(mean))[0]))
 
-    def _issue(self, variable: str, time: int, outlook: bool) -> Forecast:
+    def slot(self, variable: str) -> int:
+        """Return a slot's length in seconds. Under the starter it follows the sensor's cadence."""
+        return self._model.slot or slot_for(self._state.sensor(variable).cadence)
+
+    def measured_until(self, variable: str) -> float:
+        """Return the time of the variable's last usable reading, or minus infinity."""
+        return self._state.sensor(variable).latest_time
+
+    def is_daylight_hour(self, start: int) -> bool:
+        return daylight_hour(self._state.timeline, start)
+
+    def measured_hour(self, variable: str, start: int) -> float | None:
+        """Return the mean of the hour from `start`, or None unless a forecast can be scored against it."""
+        hour = measured_slots(self._state.timeline, variable, start, 1)
+        return None if hour is None else hour.item()
+
+    def rejected(self) -> Counter[str]:
+        """Count the readings that were left out since the start, by cause."""
+        return self._state.rejected + Counter(night=self._state.screening.zeroed.total())
+
+    def skill(self) -> dict[str, Skill]:
+        """Return each target's live skill over smart persistence."""
+        cards = {variable: issuer.scorecard for variable, issuer in self._issuers.items()}
+        return {variable: Skill(card.skill(), len(card.errors)) for variable, card in cards.items()}
+
+    def snapshot(self) -> Snapshot:
+        """Return all that has been learned, less the readings."""
+        return take_snapshot(self._state, self._model.id, self._issuers)
+
+    def unsaved_hours(self) -> list[hours.Hour]:
+        """Return each hour of readings that has changed since `mark_saved`."""
+        return list(hours.changed_hours(self._state.timeline))
+
+    def mark_saved(self, saved: bool = True) -> None:
+        """Count every reading in memory as saved, or else as still to be saved."""
+        hours.mark_saved(self._state.timeline, saved)
+
+    def restore(self, snapshot: Snapshot, stored: StoredHours, now: float) -> None:
+        """Go on from a snapshot, with the readings up to `now`. If this raises, nothing has changed."""
+        issuers = self._new_issuers()
+        self._state = restored(self._state, self._model, issuers, snapshot, stored, now)
+        self._issuers = issuers
+
+    def _new_issuers(self) -> dict[str, Issuer]:
+        return {variable: Issuer(self._model, variable, self._on_error) for variable in self.site.targets}
+
+    def _issue(
+        self,
+        variable: str,
+        time: int,
+        start: int,
+        make: Callable[[Window, Conditions], _IssueType],
+        last_resort: Callable[[str, int, str], _IssueType],
+    ) -> _IssueType:
         try:
-            self.observer.advance(time)
-            if time < self.observer.today - DAY:
+            self._state.advance(time)
+            if time < self._state.today - DAY:
                 # The timeline has moved on. Whoever turns the clock back restores the engine first.
-                return self._last_resort(variable, time, outlook, "clock:behind")
-            window = _window(self.observer, variable, time - time % HOUR if outlook else time)
-            forecast = (self._outlook if outlook else self._forecast)(
-                window, self._conditions(variable, time)
-            )
-            if not math.isfinite(np.vdot(forecast.slots, forecast.slots)):
+                return last_resort(variable, time, "clock:behind")
+            now = conditions(self._state, variable, self._model.targets[variable].inputs, time)
+            issue = make(_window(self._state, variable, start), now)
+            if not np.isfinite(issue.slots).all():
                 raise ArithmeticError("the forecast is not finite")
         except Exception as error:
             if self._on_error is None:
                 raise
             self._on_error(error)
-            return self._last_resort(variable, time, outlook, "error")
-        return forecast
+            return last_resort(variable, time, "error")
+        return issue
 
-    def _last_resort(self, variable: str, time: int, outlook: bool, cause: str) -> Forecast:
-        timeline = self.observer.timeline
-        today = min(max((self.observer.today - timeline.origin) // DAY, 0), timeline.days - 1)
+    def _forecast_from_the_sun(self, variable: str, time: int, cause: str) -> Forecast:
+        slot = self.slot(variable)
+        slots = self._typical_sky(variable, time, slot, HOUR // slot)
+        return Forecast(
+            variable, time, time, slot, slots,
+            self._model.id, UNKNOWN_CLUSTER, "fallback", (cause, "climatology"), slots.mean(axis=0),
+        )  # fmt: skip
+
+    def _outlook_from_the_sun(self, variable: str, time: int, cause: str) -> Outlook:
+        start = time - time % HOUR
+        return Outlook(
+            variable, time, start, HOUR, self._typical_sky(variable, start, HOUR, OUTLOOK_HOURS),
+            self._model.id, UNKNOWN_CLUSTER, "fallback", (cause, "climatology"),
+        )  # fmt: skip
+
+    def _typical_sky(self, variable: str, start: int, slot: int, count: int) -> Floats:
+        timeline = self._state.timeline
+        today = min(max((self._state.today - timeline.origin) // DAY, 0), timeline.days - 1)
         peak = timeline.peak[variable].item(today)
-        start, slot = (time - time % HOUR, HOUR) if outlook else (time, self.slot(variable))
-        count = OUTLOOK_HOURS if outlook else HOUR // slot
-        slots = baselines.typical_sky(
+        return baselines.typical_sky(
             self.site, variable, peak if math.isfinite(peak) else FULL_SUN, start, slot, count
         )
-        return Forecast(
-            variable, time, start, slot, slots, None if outlook else slots.mean(axis=0),
-            self.model.id, _UNKNOWN, "fallback", (cause, "climatology"),
-        )  # fmt: skip
-
-    def _conditions(self, variable: str, time: int) -> Conditions:
-        return conditions(self.observer, variable, self.model.targets[variable].inputs, time)
-
-    def _settle(self) -> None:
-        for variable, scorecard in self.scorecards.items():
-            scorecard.settle(self.observer.timeline, self.observer.sensors[variable].latest_time)
-
-    def _forecast(self, window: Window, now: Conditions) -> Forecast:
-        variable, slot = window.target, self.model.slot or now.slot
-        quality, flags = now.quality, list(now.flags)
-        if variable in self._clusters and _dark_ahead(window):
-            figures = np.zeros((HOUR // slot + 1, 4))
-        else:
-            prediction = self._predict(self.model.targets[variable].hour, window, flags)
-            if prediction is None:
-                quality = "fallback"
-                self._clusters.setdefault(variable, _UNKNOWN)
-            else:
-                self._clusters[variable] = prediction.cluster()
-            if prediction is None or quality == "fallback":
-                mean, quantiles = _stand_in(window, now, flags)
-            else:
-                mean, quantiles = prediction.mean[0], prediction.quantiles[0]
-            figures = hour_figures(mean, quantiles, window.clear_ahead(60 // len(mean), len(mean))[0], slot)
-            if quality != "fallback":
-                self._calibrate(window, now, figures, on_grid=now.time % slot == 0)
-        return Forecast(
-            variable, now.time, now.time, slot, figures[:-1], figures[-1],
-            self.model.id, self._clusters[variable], quality, (*flags, *window.flags),
-        )  # fmt: skip
-
-    def _outlook(self, window: Window, now: Conditions) -> Forecast:
-        variable, quality, flags = window.target, now.quality, list(now.flags)
-        stage = self.model.targets[variable].outlook
-        prediction = None if quality == "fallback" else self._predict(stage, window, flags)
-        cluster = self._clusters.get(variable, _UNKNOWN)
-        if prediction is None:
-            quality = "fallback"
-            snowed = "snow" in flags
-            flags.append("persistence" if snowed else "climatology")
-            baseline = baselines.persistence if snowed else baselines.climatology
-            mean, quantiles = baseline(window, OUTLOOK_HOURS, OUTLOOK_HOURS)
-        else:
-            mean, quantiles = prediction.mean[0], prediction.quantiles[0]
-            cluster = prediction.cluster() if stage.clusters else cluster
-        slots = slot_figures(mean, quantiles, window.clear_ahead(60, OUTLOOK_HOURS)[0])
-        return Forecast(
-            variable, now.time, now.time - now.time % HOUR, HOUR, slots, None,
-            self.model.id, cluster, quality, (*flags, *window.flags),
-        )  # fmt: skip
-
-    def _predict(self, stage: Stage, window: Window, flags: list[str]) -> Prediction | None:
-        try:
-            return stage.predict(window)
-        except Exception as error:
-            if self._on_error is None:
-                raise
-            self._on_error(error)
-            flags.append("model_error")
-            return None
-
-    def _calibrate(self, window: Window, now: Conditions, figures: Floats, on_grid: bool) -> None:
-        scorecard = self.scorecards[window.target]
-        scorecard.calibration.apply(figures)
-        if on_grid and now.silence <= STALE_AFTER:
-            held = latest_index(window).item() * sum(window.clear_ahead(15, 4)[0].tolist()) / 4
-            scorecard.pending[now.time] = Pending(figures, held)
 
 
-def _window(observer: Observer, variable: str, time: int) -> Window:
-    return Window(observer, variable, np.array([observer.timeline.position(time)]))
-
-
-def _dark_ahead(window: Window) -> bool:
-    return not window.timeline.lit(window.ends.item()) or not np.count_nonzero(window.clear_ahead(15, 4))
-
-
-def _stand_in(window: Window, now: Conditions, flags: list[str]) -> tuple[Floats, Floats]:
-    flags.append("persistence" if now.silence <= CLIMATOLOGY_AFTER else "climatology")
-    if now.silence <= PERSISTENCE_AFTER:  # the readings are there, and it is the model that cannot be used
-        return baselines.persistence(window, 4, 5)
-    return baselines.fading(window, now.heard, now.time, 4, 5)
+def _window(state: SiteState, variable: str, time: int) -> Window:
+    return Window(state, variable, np.array([state.timeline.position(time)]))

@@ -1,17 +1,29 @@
 """Drives the engine by the readings' own stamps, as the `messages` clock and a backtest both do."""
 
 from collections.abc import Iterator, Sequence
+from typing import Protocol
 
-from sunahead_agent.engine.engine import Engine
-from sunahead_agent.engine.forecast import Forecast
-from sunahead_agent.engine.reading import Reading
+from sunahead_agent.forecast import Issue
+from sunahead_agent.observations.reading import Reading
 from sunahead_agent.times import HOUR, MINUTE, QUARTER
 
 _LIVE_CATCH_UP = 2 * HOUR
 
 
+class Driven(Protocol):
+    """What a replay asks of an `Engine` or a `BatchEngine`."""
+
+    def take(self, readings: Sequence[Reading]) -> int: ...
+
+    def forecast(self, time: int) -> Sequence[Issue]: ...
+
+    def outlook(self, time: int) -> Sequence[Issue]: ...
+
+
 class Replay:
-    def __init__(self, engine: Engine, live: bool, outlooks_from: float = 0) -> None:
+    """Feeds an engine readings in order of time, and has it issue whatever falls due between them."""
+
+    def __init__(self, engine: Driven, live: bool, outlooks_from: float = 0) -> None:
         """A live replay issues at every reading's minute and skips long gaps; a backtest fills the grid.
 
         The engine learns nothing from an outlook, so those that nobody wants can be left out.
@@ -23,7 +35,7 @@ class Replay:
         self._outlooks_from = outlooks_from
         self._outlook_hour: int | None = None
 
-    def step(self, time: float, readings: Sequence[Reading]) -> list[Forecast]:
+    def step(self, time: float, readings: Sequence[Reading]) -> list[Issue]:
         """Take in the readings stamped `time`; return what fell due up to then, oldest first."""
         issued = [forecast for due in self._passed(time) for forecast in self._issue(due)]
         used = self.engine.take(readings)
@@ -48,8 +60,8 @@ class Replay:
         if self._live and max(self.now, last) < minute < time:
             yield minute
 
-    def _issue(self, time: int) -> list[Forecast]:
-        issued = self.engine.forecast(time)
+    def _issue(self, time: int) -> list[Issue]:
+        issued = list(self.engine.forecast(time))
         if time >= self._outlooks_from and (time // HOUR != self._outlook_hour or time % HOUR == 0):
             self._outlook_hour = time // HOUR
             issued += self.engine.outlook(time)

@@ -8,8 +8,8 @@ import numpy as np
 
 from sunahead_agent.arrays import Floats
 from sunahead_agent.engine.calibration import Calibration
-from sunahead_agent.engine.series import SECONDS, VALUE
-from sunahead_agent.engine.timeline import Timeline
+from sunahead_agent.observations.series import SECONDS, VALUE
+from sunahead_agent.observations.timeline import Timeline
 from sunahead_agent.times import HOUR
 
 LOWEST_SUN = 5.0

@@ -1,34 +1,41 @@
 """All that the engine has learned beside its timeline, as plain values that JSON can hold.
 
-A snapshot is in named parts, cut so that most of them stay the same from one batch to the next.
+A snapshot is in named parts, cut so that most of them stay the same from one save to the next. The names
+and forms of released parts never change, since an earlier version must be able to go on from the store.
 """
 
+from collections.abc import Callable, Mapping, Sequence
 from typing import Any
 
-from sunahead_agent.engine.engine import Engine
-from sunahead_agent.engine.observer import Observer
-from sunahead_agent.engine.reading import DayWeather
-from sunahead_agent.engine.scoring import Scorecard
+from sunahead_agent.engine.issuer import Issuer
+from sunahead_agent.model.model import Model
+from sunahead_agent.observations import hours
+from sunahead_agent.observations.reading import DayWeather
+from sunahead_agent.observations.site_state import SiteState
 from sunahead_agent.settings.site import Site
+from sunahead_agent.times import DAY
 
 Snapshot = dict[str, Any]
+StoredHours = Callable[[float, float], Sequence[hours.Hour]]
+"""Returns the stored hours that start from the first instant to the second, both included."""
+
 _ERRORS_PER_PART = 50
 
 
-def take_snapshot(engine: Engine) -> Snapshot:
-    observer = engine.observer
+def take_snapshot(state: SiteState, model: str, issuers: Mapping[str, Issuer]) -> Snapshot:
     parts: Snapshot = {
-        "geometry": _geometry(engine.site),
-        "model": engine.model.id,
-        "screening": observer.screening.state(),
-        "weather": [list(day) for day in observer.weather.values()],
+        "geometry": _geometry(state.site),
+        "model": model,
+        "screening": state.screening.state(),
+        "weather": [list(day) for day in state.weather.values()],
     }
-    for name, sensor in (observer.sensors | observer.withheld).items():
+    for name, sensor in state.sensors.items():
         if sensor.latest_value is not None:
             parts[f"sensor/{name}"] = sensor.state()
-    for name, clear_day in observer.clear_days.items():
+    for name, clear_day in state.clear_days.items():
         parts[f"clear_day/{name}"] = clear_day.state()
-    for name, scorecard in engine.scorecards.items():
+    for name, issuer in issuers.items():
+        scorecard = issuer.scorecard
         parts[f"scorecard/{name}"] = scorecard.state()
         errors, forgotten = list(scorecard.errors), scorecard.scored - len(scorecard.errors)
         for first in range(-(forgotten % _ERRORS_PER_PART), len(errors), _ERRORS_PER_PART):
@@ -37,37 +44,63 @@ def take_snapshot(engine: Engine) -> Snapshot:
     return parts
 
 
-def same_geometry(parts: Snapshot, site: Site) -> bool:
-    """False once the site file has moved or turned the array: what was learned of its sky is then void."""
-    return parts.get("geometry") == _geometry(site)
+def restored(
+    present: SiteState,
+    model: Model,
+    issuers: Mapping[str, Issuer],
+    parts: Snapshot,
+    stored: StoredHours,
+    now: float,
+) -> SiteState:
+    """Return the site's state as of `now`, and put the saved scores into the blank `issuers`.
 
-
-def restore_sky(engine: Engine, parts: Snapshot, time: float) -> Observer:
-    """An observer on the day of `time`, with the clear-day curves laid and no readings yet."""
-    observer = Observer(engine.site, time, engine.model.seeds)
-    if same_geometry(parts, engine.site):
-        for name, clear_day in observer.clear_days.items():
+    Of the `present` state, only the unsaved readings and the counts of rejections carry over.
+    """
+    site = present.site
+    # Once the site file has moved or turned the array, what was learned of its sky is void.
+    same_geometry = parts.get("geometry") == _geometry(site)
+    saved = min(parts.get("time", now), now)
+    state = SiteState(site, saved, model.priors)
+    if same_geometry:
+        for name, clear_day in state.clear_days.items():
             clear_day.restore(parts[f"clear_day/{name}"])
-        observer.lay_clear_days(observer.timeline.origin)
-    return observer
+        state.write_clear_days(state.timeline.origin)
 
+    unsaved, timeline = list(hours.changed_hours(present.timeline)), state.timeline
 
-def restore_rest(engine: Engine, observer: Observer, parts: Snapshot, until: float) -> None:
-    """Put the engine on `observer`, whose timeline holds the readings up to `until`."""
-    for name, sensor in (observer.sensors | observer.withheld).items():
-        sensor.restore(parts.get(f"sensor/{name}") or sensor.state(), observer.timeline, until)
+    def load_readings(until: float) -> None:
+        held = [hour for hour in unsaved if timeline.origin <= hour.start <= until]
+        hours.load_hours(timeline, [*stored(timeline.origin, until), *held], until)
+        if not same_geometry:
+            hours.refer_anew(timeline)
+        if held:
+            hours.mark_saved(timeline, saved=False)
+
+    if now >= state.today + DAY:  # the day that was cut short is still to be learned from
+        load_readings(saved)
+        state.advance(now)
+    load_readings(now)
+
+    named = {key.removeprefix("sensor/") for key in parts if key.startswith("sensor/")}
+    for name in named | timeline.series.keys():
+        sensor = state.sensor(name)
+        sensor.restore(parts.get(f"sensor/{name}") or sensor.state(), timeline, now)
     for date, ranges in parts.get("weather", ()):
-        observer.take_weather(DayWeather(date, {name: tuple(values) for name, values in ranges.items()}))
-    scorecards = {name: Scorecard(name) for name in engine.site.targets}
-    if same_geometry(parts, engine.site):
-        observer.screening.restore(parts["screening"], until)
-        for name, scorecard in scorecards.items():
-            if parts["model"] == engine.model.id and f"scorecard/{name}" in parts:
-                scorecard.restore(parts[f"scorecard/{name}"], until)
-                for key in sorted(key for key in parts if key.startswith(f"errors/{name}/")):
-                    scorecard.errors.extend((float(ours), float(theirs)) for ours, theirs in parts[key])
-    observer.rejected, observer.screening.zeroed = engine.observer.rejected, engine.observer.screening.zeroed
-    engine.observer, engine.scorecards = observer, scorecards
+        state.take_weather(DayWeather(date, {name: tuple(values) for name, values in ranges.items()}))
+    if same_geometry:
+        state.screening.restore(parts["screening"], now)
+        if parts["model"] == model.id:
+            _restore_scores(issuers, parts, now)
+    state.rejected, state.screening.zeroed = present.rejected, present.screening.zeroed
+    return state
+
+
+def _restore_scores(issuers: Mapping[str, Issuer], parts: Snapshot, now: float) -> None:
+    for name, issuer in issuers.items():
+        if f"scorecard/{name}" in parts:
+            issuer.scorecard.restore(parts[f"scorecard/{name}"], now)
+            for key in sorted(key for key in parts if key.startswith(f"errors/{name}/")):
+                issuer.scorecard.errors.extend((float(ours), float(theirs)) for ours, theirs in parts[key])
 
 
 def _geometry(site: Site) -> list[float | None]:

@@ -12,32 +12,32 @@ from collections.abc import Callable
 import numpy as np
 
 from sunahead_agent.arrays import Floats
-from sunahead_agent.features import components, sensors, series, similar_days, sky
-from sunahead_agent.features.window import Window, remembered
+from sunahead_agent.features import components, lags, sensors, similar_days, target
+from sunahead_agent.features.window import Window, cached_per_window
 from sunahead_agent.variables import VARIABLES
 
 _FUNCTIONS: tuple[Callable[..., Floats], ...] = (
-    sky.sky_state,
-    sky.sky_history,
-    sky.fine_history,
-    sky.recent_days,
-    sky.like_days,
-    sky.sun_path,
-    sky.outlook_history,
+    target.sky_state,
+    target.sky_history,
+    target.fine_history,
+    target.recent_days,
+    target.like_days,
+    target.sun_path,
+    target.outlook_history,
     sensors.other_light,
     sensors.other_days,
     sensors.weather,
-    series.index,
-    series.lags,
-    series.hourly_lags,
-    series.embedding,
-    series.persisted,
-    series.other_index,
-    series.mean,
-    series.slots_ahead,
-    series.clear_ahead,
-    series.extraterrestrial_ahead,
-    series.sun_angles,
+    lags.index,
+    lags.lags,
+    lags.hourly_lags,
+    lags.embedding,
+    lags.persisted,
+    lags.other_index,
+    lags.mean,
+    lags.slots_ahead,
+    lags.clear_ahead,
+    lags.extraterrestrial_ahead,
+    lags.sun_angles,
     components.lag_components,
     similar_days.hour_weather,
     similar_days.nearest_hour,
@@ -57,7 +57,7 @@ def parse_feature(name: str, target: str = "target") -> list[_Call]:
     return [_parse(part, target) for part in name.split("+")]
 
 
-@remembered
+@cached_per_window
 def feature(window: Window, name: str) -> Floats:
     """A finite float32 row for each issue time."""
     parts = [function(window, *arguments) for function, arguments in parse_feature(name, window.target)]

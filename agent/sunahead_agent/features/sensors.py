@@ -3,8 +3,7 @@
 import numpy as np
 
 from sunahead_agent.arrays import Floats
-from sunahead_agent.engine.timeline import DAY_MINUTES
-from sunahead_agent.features.sky import (
+from sunahead_agent.features.target import (
     RECENT,
     day_and_week_index,
     index_lately,
@@ -12,6 +11,7 @@ from sunahead_agent.features.sky import (
     trailing_means,
 )
 from sunahead_agent.features.window import Window, blocks, fill, fill_forward
+from sunahead_agent.observations.timeline import DAY_MINUTES
 
 _GLOBAL = ("power", "poa_global", "ghi")
 """The measures of global light, best last."""

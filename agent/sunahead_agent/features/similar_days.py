@@ -11,10 +11,10 @@ from typing import NamedTuple
 import numpy as np
 
 from sunahead_agent.arrays import Floats, Ints
-from sunahead_agent.engine.forecast import OUTLOOK_HOURS
-from sunahead_agent.engine.timeline import DAY_MINUTES
-from sunahead_agent.features.series import clear_ahead, recent_index
-from sunahead_agent.features.window import Window, blocks, fill, remembered
+from sunahead_agent.features.lags import clear_ahead, recent_index
+from sunahead_agent.features.window import Window, blocks, cached_per_window, fill
+from sunahead_agent.forecast import OUTLOOK_HOURS
+from sunahead_agent.observations.timeline import DAY_MINUTES
 from sunahead_agent.times import DAY, MINUTE
 from sunahead_agent.variables import SOLAR, VARIABLES
 
@@ -101,15 +101,15 @@ class _Days(NamedTuple):
     known: Floats
 
 
-@remembered
+@cached_per_window
 def _days(window: Window, *variables: str) -> _Days:
     weather = np.repeat(_day_ranges(window, 1, variables), _COMING_DAYS, axis=1)
     known = np.zeros(weather.shape[:2])
-    if not window.observer.weather:
+    if not window.site_state.weather:
         return _Days(weather, known)
     starts = _coming_days(window)
     for start in np.unique(starts).tolist():
-        told = window.observer.weather.get(local_date(window, start))
+        told = window.site_state.weather.get(local_date(window, start))
         if told is None:
             continue
         clear = np.diff(window.timeline.clear["ghi"][start : start + DAY_MINUTES + 1 : 60]) / 60
@@ -147,7 +147,7 @@ def _relative(light: Floats, clear: Floats, least: Floats | float) -> Floats:
     return np.clip(light / np.fmax(ranges(clear)[..., [2, 1, 2]], least), 0, 2)
 
 
-@remembered
+@cached_per_window
 def _windows(window: Window, width: int, *variables: str) -> Floats:
     """(rows, days, values): the weather of the trailing window on each of the past days, then today."""
     spans = _on_past_days(width, WINDOW_SLOTS, 0, today=True)

@@ -7,9 +7,9 @@ from typing import Any, TypeVar
 import numpy as np
 
 from sunahead_agent.arrays import Floats, Ints
-from sunahead_agent.engine.observer import Observer
-from sunahead_agent.engine.series import CLEAR, SECONDS, VALUE
-from sunahead_agent.engine.timeline import DAY_MINUTES
+from sunahead_agent.observations.series import CLEAR, SECONDS, VALUE
+from sunahead_agent.observations.site_state import SiteState
+from sunahead_agent.observations.timeline import DAY_MINUTES
 from sunahead_agent.variables import IN_PLANE
 
 HIGHEST_INDEX = 2.0
@@ -26,7 +26,7 @@ def blocks(width: int, count: int, end: int = 0) -> Ints:
     return np.stack((starts, starts + width))
 
 
-def remembered(function: Function) -> Function:
+def cached_per_window(function: Function) -> Function:
     """Work out a function of a window, and of hashable arguments, once for that window.
 
     A `Window.row` gets its part of the whole window's result, which must then take a slice of rows.
@@ -52,11 +52,11 @@ class Window:
     among: "tuple[Window, slice] | None" = None
 
     def __init__(
-        self, observer: Observer, target: str, ends: Ints, heard: Mapping[str, Ints] | None = None
+        self, site_state: SiteState, target: str, ends: Ints, heard: Mapping[str, Ints] | None = None
     ) -> None:
         """`ends` are timeline positions. `heard` hides a sensor's readings from an earlier one on, by row."""
-        self.observer = observer
-        self.timeline = observer.timeline
+        self.site_state = site_state
+        self.timeline = site_state.timeline
         self.target = target
         self.ends = ends
         self.flags: list[str] = []
@@ -73,13 +73,13 @@ class Window:
         """One issue time. What is `remembered` of it is worked out for all at once, which is far quicker."""
         row = slice(number, number + 1)
         heard = {variable: ends[row] for variable, ends in self._heard.items()}
-        window = Window(self.observer, self.target, self.ends[row], heard)
+        window = Window(self.site_state, self.target, self.ends[row], heard)
         window.among = self, row
         return window
 
     def back_to(self, ends: Ints) -> "Window":
         """The same rows, each as seen from an earlier position."""
-        return Window(self.observer, self.target, ends, self._heard)
+        return Window(self.site_state, self.target, ends, self._heard)
 
     def has(self, variable: str) -> bool:
         return variable in self.timeline.series
@@ -104,7 +104,7 @@ class Window:
         """The clear-sky index; NaN where nothing was measured or it was too dark to tell."""
         return index_of(self.sums((variable,), spans)[0], self.peak(variable))
 
-    @remembered
+    @cached_per_window
     def peak(self, variable: str) -> Floats:
         """What the variable would read in full sun, as one column."""
         return self.timeline.peak[variable].take(self._days)[:, None]
@@ -121,7 +121,7 @@ class Window:
         means = (edges[:, 1] - edges[:, 0]) / (spans[1] - spans[0])
         return np.where(means > 1e-7 * self.peak(variable), means, 0)  # the dark is exactly zero
 
-    @remembered
+    @cached_per_window
     def clear_around(self, width: int, count: int) -> Floats:
         """The target's reference in the last block of `width` minutes and in each of the next `count`."""
         return self.clear(self.target, blocks(width, count + 1, width * count))

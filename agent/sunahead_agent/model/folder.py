@@ -9,16 +9,16 @@ from typing import Any
 
 import numpy as np
 
-from sunahead_agent.engine.clear_day import BINS, Seed
-from sunahead_agent.engine.forecast import OUTLOOK_HOURS
-from sunahead_agent.engine.observer import Observer
 from sunahead_agent.errors import InputError
 from sunahead_agent.features.catalogue import parse_feature
 from sunahead_agent.features.window import Window
+from sunahead_agent.forecast import OUTLOOK_HOURS
 from sunahead_agent.model.clusters import Clusters
-from sunahead_agent.model.model import Model, Stage, Target
-from sunahead_agent.model.outside import refers_outside
+from sunahead_agent.model.external_data import has_external_data
+from sunahead_agent.model.model import HorizonModel, Model, Target
 from sunahead_agent.model.runtime import Graph
+from sunahead_agent.observations.clear_day import BINS, ClearDayPrior
+from sunahead_agent.observations.site_state import SiteState
 from sunahead_agent.settings.site import Site
 from sunahead_agent.times import HOUR, MINUTE, QUARTER
 from sunahead_agent.variables import IN_PLANE, VARIABLES
@@ -58,19 +58,19 @@ def _load(folder: Path, manifest: Mapping[str, Any], site: Site) -> Model:
     if not is_plain_name(manifest["id"]):
         raise ValueError("id")
     slot = manifest["slot_minutes"] and int(manifest["slot_minutes"]) * MINUTE
-    seeds = {
-        name: Seed(int(seed["day"]), [float(value) for value in seed["values"]])
+    priors = {
+        name: ClearDayPrior(int(seed["day"]), [float(value) for value in seed["values"]])
         for name, seed in manifest["clear_day"].items()
     }
     if slot not in (None, QUARTER, 2 * QUARTER, HOUR):
         raise ValueError("slot_minutes")
-    if not all(name in IN_PLANE and len(seed.values) == BINS for name, seed in seeds.items()):
+    if not all(name in IN_PLANE and len(seed.values) == BINS for name, seed in priors.items()):
         raise ValueError("clear_day")
 
     files = {name: _read_checked(folder, name, digest) for name, digest in manifest["files"].items()}
     centroids = _parse(folder / "centroids.json", files["centroids.json"])
     graphs: dict[str, Graph] = {}
-    targets, blank = {}, Observer(site, 0, {})
+    targets, blank = {}, SiteState(site, 0, {})
     for variable in site.targets:
         entry = manifest["targets"][variable]
         stages = {}
@@ -84,7 +84,7 @@ def _load(folder: Path, manifest: Mapping[str, Any], site: Site) -> Model:
         if unknown := set(entry["inputs"]) - set(VARIABLES):
             raise InputError(f"{path}: the input {min(unknown)!r} is not known here. {_UPGRADE}")
         targets[variable] = Target(tuple(entry["inputs"]), stages["hour"], stages["outlook"])
-    return Model(manifest["id"], slot, targets, seeds, manifest)
+    return Model(manifest["id"], slot, targets, priors, manifest)
 
 
 def _parse(path: Path, data: bytes) -> dict[str, Any]:
@@ -138,7 +138,7 @@ def _read_checked(folder: Path, name: str, digest: str) -> bytes:
 
 def _open_graph(path: Path, data: bytes) -> Graph:
     try:
-        if not refers_outside(data):
+        if not has_external_data(data):
             return Graph(data)
     except Exception as error:  # the runtime's exceptions share no base class
         reason = " ".join(str(error).split())[-300:]
@@ -148,9 +148,9 @@ def _open_graph(path: Path, data: bytes) -> Graph:
     raise InputError(f"{path}: the graph refers to a file outside itself. Save it with its weights inside.")
 
 
-def _stage(path: Path, graph: Graph, clusters: Mapping[str, Any] | None) -> Stage:
+def _stage(path: Path, graph: Graph, clusters: Mapping[str, Any] | None) -> HorizonModel:
     try:
-        stage = Stage(graph, Clusters(clusters) if clusters else None)
+        stage = HorizonModel(graph, Clusters(clusters) if clusters else None)
         for name in stage.features:
             parse_feature(name)
     except KeyError:
@@ -160,7 +160,7 @@ def _stage(path: Path, graph: Graph, clusters: Mapping[str, Any] | None) -> Stag
     return stage
 
 
-def _self_test(path: Path, stage: Stage, pairs: Mapping[str, Any]) -> None:
+def _self_test(path: Path, stage: HorizonModel, pairs: Mapping[str, Any]) -> None:
     features = {name: np.array(pairs["features"][name], np.float32) for name in stage.features}
     expected = np.array(pairs["mean"], float), np.array(pairs["quantiles"], float)
     try:
@@ -171,10 +171,10 @@ def _self_test(path: Path, stage: Stage, pairs: Mapping[str, Any]) -> None:
         raise InputError(f"{path}: the self-test failed: its output is off by {error:.3g}. {_AGAIN}")
 
 
-def _dry_run(path: Path, stage: Stage, kind: str, observer: Observer, variable: str) -> None:
+def _dry_run(path: Path, stage: HorizonModel, kind: str, site_state: SiteState, variable: str) -> None:
     """The self-test brings its own features; this shows that the agent's fit the graph too."""
     try:
-        prediction = stage.predict(Window(observer, variable, np.array([observer.timeline.position(0)])))
+        prediction = stage.predict(Window(site_state, variable, np.array([site_state.timeline.position(0)])))
         slots = prediction.mean.shape[1]
         if kind == "hour":
             prediction.cluster()

@@ -13,12 +13,12 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from sunahead_agent.arrays import Floats
-from sunahead_agent.engine.clear_day import Seed
-from sunahead_agent.engine.forecast import Cluster
 from sunahead_agent.features.catalogue import feature
-from sunahead_agent.features.window import Window, remembered
+from sunahead_agent.features.window import Window, cached_per_window
+from sunahead_agent.forecast import Cluster
 from sunahead_agent.model.clusters import Clusters
 from sunahead_agent.model.runtime import Graph
+from sunahead_agent.observations.clear_day import ClearDayPrior
 
 
 @dataclass(slots=True)
@@ -43,7 +43,7 @@ class Prediction:
         return Cluster(number, self.names[number])
 
 
-class Stage:
+class HorizonModel:
     """One graph with its clusters: a target's hour, or its outlook."""
 
     def __init__(self, graph: Graph, clusters: Clusters | None) -> None:
@@ -67,16 +67,16 @@ class Stage:
         return Prediction(mean, quantiles, weights, self.clusters.names if self.clusters else [])
 
 
-@remembered
-def _predicted(window: Window, stage: Stage) -> Prediction:
+@cached_per_window
+def _predicted(window: Window, stage: HorizonModel) -> Prediction:
     return stage.run({name: feature(window, name) for name in stage.features})
 
 
 class Target(NamedTuple):
     inputs: tuple[str, ...]
     """The sensors that it was trained with, its own among them."""
-    hour: Stage
-    outlook: Stage
+    hour: HorizonModel
+    outlook: HorizonModel
 
 
 @dataclass(frozen=True)
@@ -85,5 +85,5 @@ class Model:
     slot: int | None
     """Seconds; None for a model of no one site."""
     targets: Mapping[str, Target]
-    seeds: Mapping[str, Seed]
+    priors: Mapping[str, ClearDayPrior]
     manifest: Mapping[str, Any]

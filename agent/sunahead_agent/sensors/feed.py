@@ -3,13 +3,13 @@
 from collections import Counter
 from collections.abc import Sequence
 
-from sunahead_agent.engine.reading import Reading
 from sunahead_agent.errors import InputError
+from sunahead_agent.observations.reading import Reading
 from sunahead_agent.sensors.causes import Cause
 from sunahead_agent.sensors.device import Device, Sample
-from sunahead_agent.sensors.holding import Holding
 from sunahead_agent.sensors.parts import COMBINED, Part, new_part
-from sunahead_agent.sensors.rounds import Rounds
+from sunahead_agent.sensors.periodic_sum import PeriodicSum
+from sunahead_agent.sensors.sample_and_hold import SampleAndHold
 from sunahead_agent.settings.sensors import Sensor
 
 MAX_PARTS = 256
@@ -23,8 +23,12 @@ class Feed:
         _require_distinct(sensors)
         self._open = {d for d in devices if d.sensor.has_wildcard and variable in COMBINED}
         """Those with a part for each topic that turns up."""
-        self.holding = Holding(variable, rejected) if any(sensor.on_change for sensor in sensors) else None
-        self._whole = self.holding or (Rounds(variable, rejected) if len(devices) > 1 or self._open else None)
+        self.holding = (
+            SampleAndHold(variable, rejected) if any(sensor.on_change for sensor in sensors) else None
+        )
+        self._whole = self.holding or (
+            PeriodicSum(variable, rejected) if len(devices) > 1 or self._open else None
+        )
         self._parts: dict[tuple[Device, str], Part] = {}
         for device in devices:
             if device not in self._open:

@@ -4,7 +4,7 @@ from collections import Counter
 from datetime import date, tzinfo
 from typing import Any
 
-from sunahead_agent.engine.reading import DayWeather, Reading
+from sunahead_agent.observations.reading import DayWeather, Reading
 from sunahead_agent.sensors.causes import Cause
 from sunahead_agent.sensors.payloads import rows_of
 from sunahead_agent.sensors.values import flag, instant, number

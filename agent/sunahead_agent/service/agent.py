@@ -8,15 +8,14 @@ from collections.abc import Callable, Iterable, Iterator, Sequence
 from pathlib import Path
 
 from sunahead_agent.consumers.native import native_message
-from sunahead_agent.consumers.outlets import Outlets
+from sunahead_agent.consumers.publishers import Publishers
 from sunahead_agent.engine.engine import Engine
-from sunahead_agent.engine.forecast import Forecast
+from sunahead_agent.forecast import Issue
 from sunahead_agent.messages import Message, json_message
-from sunahead_agent.sensors.intake import Intake
+from sunahead_agent.sensors.reader import SensorReader
 from sunahead_agent.service.clocks import Clock, MessageClock, SystemClock
 from sunahead_agent.service.health import HINTS, health
-from sunahead_agent.service.limits import Allowance
-from sunahead_agent.service.memory import give_back, release_library_code
+from sunahead_agent.service.memory import give_back
 from sunahead_agent.settings.file import Settings
 from sunahead_agent.store.store import Store
 from sunahead_agent.times import HOUR, MINUTE
@@ -40,8 +39,8 @@ class Agent:
         self._site = settings.site
         self._send_one = send
         self._steady = steady
-        self._intake = Intake(settings)
-        self._outlets = Outlets(settings)
+        self._reader = SensorReader(settings)
+        self._publishers = Publishers(settings)
         self._control = Control(settings, model_folder, lambda start, end: self.store.minutes(start, end))
         self.engine = Engine(settings.site, self._control.startup_model(), self._on_forecast_error)
         path = settings.agent.state_dir / f"{settings.site.id}.sqlite"
@@ -49,24 +48,21 @@ class Agent:
         self._clock: Clock = (
             MessageClock(self.engine, self.store, self._surviving, wall)
             if settings.agent.clock == "messages"
-            else SystemClock(self.engine, self.store, self._surviving, self._intake.held, wall, steady)
+            else SystemClock(self.engine, self.store, self._surviving, self._reader.held, wall, steady)
         )
-        self.topics = [*self._intake.topics, *self._outlets.topics]
+        self.topics = [*self._reader.topics, *self._publishers.topics]
         self.control_topics = self._control.topics
         self._control_prefixes = tuple(
             topic.replace("+", "#").split("#")[0] for topic in self._control.topics
         )
         self.dropped: Counter[str] = Counter()
         """Messages that never got this far, by cause. The connection keeps it up to date."""
-        self._newest: dict[tuple[str, bool], Forecast] = {}
+        self._newest: dict[tuple[str, type], Issue] = {}
         self._errors = 0
         self._started = self._forecast_at = self._second = steady()
         self._take_failed = False
         self._reported: Counter[str] = Counter()
         self._hinted: dict[str, float] = {}
-        self._releases = Allowance(1 / 10, 4, steady)
-        self._spent_code = True
-        """Whether code has run that is seldom needed, as at the start."""
         give_back()
 
     @property
@@ -82,8 +78,8 @@ class Agent:
         """Say all again that a broker may have lost or never had."""
         self._send([self.status("online")])
         with self._surviving("Greeting the broker"):
-            self._send(self._outlets.on_connect())
-            self._send(self._intake.keepalives(self._steady() - self._started, True))
+            self._send(self._publishers.on_connect())
+            self._send(self._reader.keepalives(self._steady() - self._started, True))
         if self._newest:
             self._publish(list(self._newest.values()))
         self._report()
@@ -94,14 +90,14 @@ class Agent:
                 self._on_control(message)
             return
         with self._surviving("Reading a message"):
-            if weather := self._intake.weather(message):
-                self.engine.observer.take_weather(weather)
-            if readings := self._intake.read(message, self._clock.stamp()):
+            if weather := self._reader.weather(message):
+                self.engine.take_weather(weather)
+            if readings := self._reader.read(message, self._clock.stamp()):
                 self._take_failed = True
                 for forecasts in self._clock.take(readings):
                     self._announce(forecasts)
                 self._take_failed = False
-            self._send(self._outlets.on_message(message))
+            self._send(self._publishers.on_message(message))
 
     def tick(self) -> None:
         """Do what has fallen due. To be called at least every second."""
@@ -109,11 +105,8 @@ class Agent:
             self._announce(self._clock.tick())
         if (uptime := self._steady()) - self._second >= 1:
             self._second = uptime
-            if self._spent_code:
-                self._spent_code = False
-                self._release_code()
             with self._surviving("A keepalive"):
-                self._send(self._intake.keepalives(uptime - self._started, False))
+                self._send(self._reader.keepalives(uptime - self._started, False))
             if self._rejected() != self._reported:
                 self._report()
 
@@ -127,23 +120,16 @@ class Agent:
         return Message(self._site.topic("status"), word.encode(), retained=True)
 
     def _on_control(self, message: Message) -> None:
-        if message.topic == self.control_topics[0]:
-            self._release_code()  # room for the code that checks a signature and loads a graph
         before = self.engine.model, self._control.health()
         self._send(self._control.on_message(message, self.engine))
         give_back()
-        self._spent_code = True
         if self.engine.model is not before[0] or self._control.health() != before[1]:
             self._report()
 
-    def _release_code(self) -> None:
-        if self._releases.spend():  # it takes milliseconds, and anyone can send a command
-            release_library_code()
-
-    def _announce(self, forecasts: Sequence[Forecast]) -> None:
+    def _announce(self, forecasts: Sequence[Issue]) -> None:
         if not forecasts:
             return
-        newest = {(forecast.variable, forecast.hour is None): forecast for forecast in forecasts}
+        newest = {(forecast.variable, type(forecast)): forecast for forecast in forecasts}
         self._newest |= newest
         self._publish(list(newest.values()))
         self._forecast_at = self._steady()
@@ -151,16 +137,14 @@ class Agent:
             self._send(self._control.on_forecasts(forecasts, self.engine))
         self._report()
 
-    def _publish(self, forecasts: list[Forecast]) -> None:
+    def _publish(self, forecasts: list[Issue]) -> None:
         messages = None
         with self._surviving("An extra output"):
-            messages = self._outlets.on_forecasts(forecasts)
+            messages = self._publishers.on_forecasts(forecasts)
         self._send(messages or [native_message(self._site, forecast) for forecast in forecasts])
 
     def _rejected(self) -> Counter[str]:
-        observer = self.engine.observer
-        night = Counter(night=observer.screening.zeroed.total())
-        return self._intake.rejected + observer.rejected + night + self.dropped
+        return self._reader.rejected + self._clock.rejected + self.engine.rejected() + self.dropped
 
     def _report(self) -> None:
         with self._surviving("The health message"):

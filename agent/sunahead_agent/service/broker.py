@@ -14,7 +14,7 @@ from paho.mqtt.enums import CallbackAPIVersion, MQTTErrorCode
 
 from sunahead_agent.errors import RunError
 from sunahead_agent.messages import Message
-from sunahead_agent.service import causes, credentials
+from sunahead_agent.service import connection_faults, credentials
 from sunahead_agent.service.inbox import Connected, Inbox
 from sunahead_agent.settings.mqtt import MqttSettings
 
@@ -83,8 +83,8 @@ class Broker:
         self._tls = credentials.tls_context(settings)
         self._client = self._new_client()
         self._accepted = False
-        self._cause: causes.Cause | None = None
-        self._refusal: causes.Cause | None = None
+        self._cause: connection_faults.ConnectionFault | None = None
+        self._refusal: connection_faults.ConnectionFault | None = None
         self._last_sent: MQTTMessageInfo | None = None
         self._leaving = threading.Event()
         self._keeper = threading.Thread(target=self._keep_connected, name="broker", daemon=True)
@@ -108,7 +108,7 @@ class Broker:
             if isinstance(self.receive(0.1), Connected):
                 return
         raise RunError(
-            f"cannot reach the broker at {self._address}: {(self._cause or causes.NO_ANSWER).text}"
+            f"cannot reach the broker at {self._address}: {(self._cause or connection_faults.NO_ANSWER).text}"
         )
 
     def receive(self, timeout: float) -> Message | Connected | None:
@@ -159,11 +159,15 @@ class Broker:
                 return
             lasted = time.monotonic() - begun
             if accepted:
-                cause = causes.LOST
+                cause = connection_faults.LOST
             elif error:
-                cause = causes.of_error(error)
+                cause = connection_faults.of_error(error)
             else:
-                silence = causes.NO_ANSWER if lasted >= _KEEPALIVE else causes.of_hanging_up(self._settings)
+                silence = (
+                    connection_faults.NO_ANSWER
+                    if lasted >= _KEEPALIVE
+                    else connection_faults.of_hanging_up(self._settings)
+                )
                 cause = self._refusal or silence
             if self._agent_id:
                 self._client = self._new_client()  # the old one holds what was never confirmed
@@ -175,7 +179,7 @@ class Broker:
 
     def _on_connect(self, client: Client, _data: Any, _flags: Any, reason: Any, _properties: Any) -> None:
         if reason.is_failure:
-            self._refusal = causes.of_refusal(str(reason), self._settings)
+            self._refusal = connection_faults.of_refusal(str(reason), self._settings)
         elif self._leaving.is_set():
             client.disconnect()
         else:

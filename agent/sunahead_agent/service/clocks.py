@@ -8,14 +8,16 @@ import itertools
 import logging
 import time
 from abc import ABC, abstractmethod
+from collections import Counter
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import AbstractContextManager
+from dataclasses import replace
 
 from sunahead_agent.engine.engine import Engine
-from sunahead_agent.engine.forecast import Forecast
-from sunahead_agent.engine.observer import LAST_INSTANT
-from sunahead_agent.engine.reading import Reading
 from sunahead_agent.engine.replay import Replay
+from sunahead_agent.forecast import Issue
+from sunahead_agent.observations.reading import Reading
+from sunahead_agent.observations.site_state import LAST_INSTANT
 from sunahead_agent.store.store import Store
 from sunahead_agent.times import DAY, HOUR, MINUTE, format_time
 
@@ -34,6 +36,8 @@ _STAMPS_TO_GO_BACK = 12
 
 class Clock(ABC):
     def __init__(self, engine: Engine, store: Store, surviving: Guard) -> None:
+        self.rejected: Counter[str] = Counter()
+        """The readings that this clock left out, by cause."""
         self._surviving = surviving
         self._engine = engine
         self._store = store
@@ -50,11 +54,11 @@ class Clock(ABC):
         """The time of a reading that brings none, where the clock can tell."""
 
     @abstractmethod
-    def take(self, readings: Sequence[Reading]) -> Iterator[list[Forecast]]:
+    def take(self, readings: Sequence[Reading]) -> Iterator[list[Issue]]:
         """Take in one message's readings, and yield the forecasts that follow from each instant."""
 
     @abstractmethod
-    def tick(self) -> list[Forecast]:
+    def tick(self) -> list[Issue]:
         """What has fallen due by itself."""
 
     @abstractmethod
@@ -65,18 +69,18 @@ class Clock(ABC):
             seconds = max(self._engine.slot(variable) for variable in self._engine.site.targets) + MINUTE
         self._flagged[flag] = now - MINUTE, now + seconds
 
-    def _with_flags(self, forecasts: list[Forecast]) -> list[Forecast]:
+    def _with_flags(self, forecasts: list[Issue]) -> list[Issue]:
         for number, forecast in enumerate(forecasts):
             if flags := [flag for flag, span in self._flagged.items() if span[0] < forecast.issued < span[1]]:
                 flags = list(dict.fromkeys((*forecast.flags, *flags)))
                 quality = forecast.quality
                 if quality == "ok" and "clock:behind" in flags:
                     quality = "degraded"
-                forecasts[number] = forecast._replace(quality=quality, flags=tuple(flags))
+                forecasts[number] = replace(forecast, quality=quality, flags=tuple(flags))
         return forecasts
 
     def _refuse_future(self, count: int, stamp: float) -> None:
-        self._engine.observer.rejected["future"] += count
+        self.rejected["future"] += count
         log.warning(
             "A reading stamped %s is ahead of the agent's clock and was left out. "
             "Check the sensor's clock and time zone, and this device's.",
@@ -134,14 +138,14 @@ class SystemClock(Clock):
         self._now, self._uptime = now, uptime
         return now
 
-    def take(self, readings: Sequence[Reading]) -> Iterator[list[Forecast]]:
+    def take(self, readings: Sequence[Reading]) -> Iterator[list[Issue]]:
         timely = [reading for reading in readings if reading.time <= self._now + _SKEW]
         if len(timely) < len(readings):
             self._refuse_future(len(readings) - len(timely), max(reading.time for reading in readings))
         self._engine.take(timely)
         return iter(())
 
-    def tick(self) -> list[Forecast]:
+    def tick(self) -> list[Issue]:
         minute = int(self.stamp() // MINUTE) * MINUTE
         if self._issued is not None and minute <= self._issued:
             return []
@@ -149,7 +153,7 @@ class SystemClock(Clock):
         self._issued = minute
         with self._surviving("Taking in held values"):
             self._engine.take(self._held(minute))
-        forecasts = self._engine.forecast(minute) + (self._engine.outlook(minute) if new_hour else [])
+        forecasts = [*self._engine.forecast(minute), *(self._engine.outlook(minute) if new_hour else [])]
         with self._surviving("Saving"):
             self._store.save_if_due(self._now, learned=self._now >= self._doubted_until)
         return self._with_flags(forecasts)
@@ -181,12 +185,12 @@ class MessageClock(Clock):
     def stamp(self) -> None:
         return None
 
-    def take(self, readings: Sequence[Reading]) -> Iterator[list[Forecast]]:
+    def take(self, readings: Sequence[Reading]) -> Iterator[list[Issue]]:
         for stamp, group in itertools.groupby(sorted(readings, key=lambda r: r.time), lambda r: r.time):
             for step in self._follow(stamp, list(group)):
                 yield self._step(*step)
 
-    def tick(self) -> list[Forecast]:
+    def tick(self) -> list[Issue]:
         return []
 
     def save(self) -> None:
@@ -195,7 +199,7 @@ class MessageClock(Clock):
 
     def _follow(self, stamp: float, readings: list[Reading]) -> list[tuple[float, list[Reading]]]:
         """Move the clock where the stamps call for it, and return the steps to take."""
-        now, rejected = self.now, self._engine.observer.rejected
+        now, rejected = self.now, self.rejected
         if stamp < 0:
             rejected["late"] += len(readings)
             return []
@@ -244,7 +248,7 @@ class MessageClock(Clock):
         self._replay = Replay(self._engine, live=True)
         self._replay.now, self._leapt_from = now, None
 
-    def _step(self, stamp: float, readings: list[Reading]) -> list[Forecast]:
+    def _step(self, stamp: float, readings: list[Reading]) -> list[Issue]:
         now = self.now
         if now is not None and stamp > now:
             self._leapt_from = now if stamp - now > DAY else None

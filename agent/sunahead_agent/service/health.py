@@ -1,5 +1,6 @@
 """The health message: what the agent says of itself."""
 
+import math
 from collections import Counter
 from typing import Any
 
@@ -33,8 +34,8 @@ def health(engine: Engine, now: float | None, rejected: Counter[str]) -> dict[st
         "sensors": _ages(engine, now),
         "rejected": dict(rejected),
         "skill": {
-            variable: {"skill": _rounded(scorecard.skill(), 4), "hours": len(scorecard.errors)}
-            for variable, scorecard in engine.scorecards.items()
+            variable: {"skill": _rounded(skill, 4), "hours": hours}
+            for variable, (skill, hours) in engine.skill().items()
         },
         "memory_mb": resident_mb(),
     }
@@ -45,9 +46,9 @@ def _ages(engine: Engine, now: float | None) -> dict[str, float | None]:
     needed = {name for target in engine.model.targets.values() for name in target.inputs}
     ages: dict[str, float | None] = {}
     for name in VARIABLES:
-        sensor = engine.observer.sensors[name]
-        if sensor.latest_value is not None and now is not None:
-            ages[name] = round(max(now - sensor.latest_time, 0), 1)
+        heard = engine.measured_until(name)
+        if math.isfinite(heard) and now is not None:
+            ages[name] = round(max(now - heard, 0), 1)
         elif name in needed:
             ages[name] = None
     return ages

@@ -7,8 +7,8 @@ from collections.abc import Iterable, Iterator, Mapping
 from pathlib import Path
 from typing import Any
 
-from sunahead_agent.arrays import Floats
 from sunahead_agent.errors import InputError
+from sunahead_agent.observations.hours import Hour
 from sunahead_agent.store.hours import pack, unpack
 
 FORMAT_VERSION = 1
@@ -68,20 +68,18 @@ class Database:
         except (ValueError, TypeError) as error:
             raise Damaged(f"its state is not JSON: {error}") from None
 
-    def hours(self, first: float, last: float) -> Iterator[tuple[int, str, Floats]]:
+    def hours(self, first: float, last: float) -> Iterator[Hour]:
         """Those that start from `first` to `last`, both included."""
         query = "SELECT start, series, minutes FROM hours WHERE start BETWEEN ? AND ? ORDER BY start"
         for start, series, data in self._run(query, first, last).fetchall():
             if (hour := unpack(data)) is not None:
-                yield start, series, hour
+                yield Hour(start, series, hour)
 
     def starts(self, first: float, last: float) -> list[int]:
         query = "SELECT DISTINCT start FROM hours WHERE start BETWEEN ? AND ? ORDER BY start"
         return [start for (start,) in self._run(query, first, last)]
 
-    def write(
-        self, hours: Iterable[tuple[int, str, Floats]], parts: Mapping[str, Any], dropped: Iterable[str]
-    ) -> None:
+    def write(self, hours: Iterable[Hour], parts: Mapping[str, Any], dropped: Iterable[str]) -> None:
         """One batch: all of it reaches the disk, or none."""
         with self._connection as connection:
             connection.executemany(

@@ -12,9 +12,9 @@ from typing import Any
 
 from sunahead_agent.arrays import Floats
 from sunahead_agent.engine.engine import Engine
-from sunahead_agent.engine.observer import LAST_INSTANT
-from sunahead_agent.engine.snapshot import Snapshot, restore_rest, restore_sky, same_geometry, take_snapshot
-from sunahead_agent.engine.timeline import Timeline
+from sunahead_agent.engine.snapshot import Snapshot
+from sunahead_agent.observations.hours import Hour
+from sunahead_agent.observations.site_state import LAST_INSTANT
 from sunahead_agent.store import hours
 from sunahead_agent.store.database import FORMAT_VERSION, Database, is_damage, set_aside
 from sunahead_agent.times import DAY, HOUR, MINUTE
@@ -77,14 +77,14 @@ class Store:
         """Write the readings and, with `learned`, the rest of the engine."""
         self._batch = now // BATCH
         if learned:
-            self._snapshot = take_snapshot(self._engine) | {"time": now}
+            self._snapshot = self._engine.snapshot() | {"time": now}
         with self._surviving():
             database = self._database if self._database and not self._database.read_only else self._open()
             parts = {key: part for key, part in self._snapshot.items() if self._written.get(key) != part}
             changed = self._changed_hours()
             if changed or parts.keys() - {"time"}:
                 database.write(changed, parts, self._written.keys() - self._snapshot.keys())
-                hours.mark_saved(self._timeline)
+                self._engine.mark_saved()
                 self._written, self._batches = self._snapshot, self._batches + 1
                 if now // DAY != self._pruned_day:
                     database.prune(24 * self._keep_days)
@@ -97,7 +97,7 @@ class Store:
         """The end of each minute from `start` to `end` with its means, written or not; oldest first."""
         first, last = float(start) - HOUR, float(end)
         unwritten: dict[int, dict[str, Floats]] = {}
-        for hour_start, name, hour in hours.changed_hours(self._timeline):
+        for hour_start, name, hour in self._engine.unsaved_hours():
             unwritten.setdefault(hour_start, {})[name] = hour
         starts = {hour_start for hour_start in unwritten if first <= hour_start <= last}
         for hour_start in sorted(starts.union(self._starts(first, last))):
@@ -120,10 +120,6 @@ class Store:
             with contextlib.suppress(*_FAULTS):
                 database.close()
 
-    @property
-    def _timeline(self) -> Timeline:
-        return self._engine.observer.timeline
-
     def _open(self, read_only: bool = False) -> Database:
         database = Database(self._path, read_only)
         self.close()
@@ -132,42 +128,25 @@ class Store:
         return database
 
     def _restore(self, parts: Snapshot, now: float) -> None:
-        unwritten = list(hours.changed_hours(self._timeline))
-        saved = min(parts.get("time", now), now)
-        observer = restore_sky(self._engine, parts, saved)
-        timeline = observer.timeline
-
-        def lay(until: float) -> None:
-            held = [row for row in unwritten if timeline.origin <= row[0] <= until]
-            hours.lay_hours(timeline, [*self._stored(timeline.origin, until), *held], until)
-            if not same_geometry(parts, self._engine.site):
-                hours.refer_anew(timeline)
-            if held:
-                hours.mark_saved(timeline, saved=False)
-
-        if now >= observer.today + DAY:  # the day that was cut short is still to be learned from
-            lay(saved)
-            observer.advance(now)
-        lay(now)
-        restore_rest(self._engine, observer, parts, now)
+        self._engine.restore(parts, self._stored, now)
         ahead = self._starts(now - HOUR, now + _LONGEST_STEP_BACK) if parts.get("time", now) > now else []
         self._overlap = (now - HOUR, min(ahead[-1] + HOUR, parts["time"])) if ahead else (0.0, 0.0)
 
     def _overlaps(self, start: int) -> bool:
         return self._overlap[0] < start < self._overlap[1]
 
-    def _changed_hours(self) -> list[tuple[int, str, Floats]]:
-        changed = list(hours.changed_hours(self._timeline))
+    def _changed_hours(self) -> list[Hour]:
+        changed = self._engine.unsaved_hours()
         if not changed:
             return []
         starts = [start for start, _, _ in changed]
         stored = {(start, name): hour for start, name, hour in self._stored(min(starts), max(starts))}
         return [
-            (start, name, hours.merged(stored.get((start, name)), hour, self._overlaps(start)))
+            Hour(start, name, hours.merged(stored.get((start, name)), hour, self._overlaps(start)))
             for start, name, hour in changed
         ]
 
-    def _stored(self, first: float, last: float) -> list[tuple[int, str, Floats]]:
+    def _stored(self, first: float, last: float) -> list[Hour]:
         with self._surviving():
             return list(self._database.hours(first, last)) if self._database else []
         return []
@@ -187,7 +166,7 @@ class Store:
                     raise
                 self.close()
                 self._set_aside, self._written = set_aside(self._path).name, {}
-                hours.mark_saved(self._timeline, saved=False)
+                self._engine.mark_saved(False)
                 log.error(
                     "%s is damaged (%s). It is set aside as %s, and a new store begins.",
                     *(self._path, error, self._set_aside),

@@ -8,16 +8,16 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 from sunahead_agent.engine.engine import Engine
-from sunahead_agent.engine.forecast import Forecast
+from sunahead_agent.forecast import Issue
 from sunahead_agent.messages import Message, json_message
 from sunahead_agent.model.model import Model
 from sunahead_agent.settings.file import Settings
 from sunahead_agent.updates import protocol
 from sunahead_agent.updates.keys import TrustedKeys
-from sunahead_agent.updates.lineup import Lineup
+from sunahead_agent.updates.model_stack import ModelStack
+from sunahead_agent.updates.model_store import ModelStore, new_challenge, remove
 from sunahead_agent.updates.pages import page
 from sunahead_agent.updates.protocol import Refusal
-from sunahead_agent.updates.shelf import Shelf, new_challenge, remove
 from sunahead_agent.updates.transfer import Transfer
 
 log = logging.getLogger(__name__)
@@ -41,19 +41,19 @@ class Control:
         self._site = site = settings.site
         self._minutes = minutes
         self._keys = TrustedKeys(settings.updates.public_keys)
-        self._shelf = Shelf(settings.agent.state_dir / "models" / site.id)
-        self._lineup = Lineup(settings, model_folder, self._shelf)
+        self._model_store = ModelStore(settings.agent.state_dir / "models" / site.id)
+        self._stack = ModelStack(settings, model_folder, self._model_store)
         self._push: tuple[Command, Transfer] | None = None
         self._waiting_refused: str | None = None
         # In this order, so that a waiting push's command comes before its pieces.
         self.topics = [site.topic(protocol.COMMAND), site.topic(f"{protocol.PIECE}/+")]
 
     def startup_model(self) -> Model:
-        model = self._lineup.start()
+        model = self._stack.start()
         if self._keys.fingerprints:
-            self._shelf.note()
-            if self._shelf.error:  # then the stored challenge may be one that was already spent
-                self._shelf.note(challenge=new_challenge(), untouched=False)
+            self._model_store.note()
+            if self._model_store.error:  # then the stored challenge may be one that was already spent
+                self._model_store.note(challenge=new_challenge(), untouched=False)
         return model
 
     def on_message(self, message: Message, engine: Engine) -> list[Message]:
@@ -74,24 +74,24 @@ class Control:
 
         return self._attempt(command, take_piece)
 
-    def on_forecasts(self, forecasts: Sequence[Forecast], engine: Engine) -> list[Message]:
+    def on_forecasts(self, forecasts: Sequence[Issue], engine: Engine) -> list[Message]:
         """Hears every forecast and outlook as soon as it is issued."""
-        self._lineup.on_forecasts(forecasts, engine)
-        if self._shelf.error:
-            self._shelf.note()
+        self._stack.on_forecasts(forecasts, engine)
+        if self._model_store.error:
+            self._model_store.note()
         return []
 
     def health(self) -> dict[str, Any]:
         """What the health message holds under `updates`."""
-        record = self._shelf.record
-        return self._lineup.health() | {
+        record = self._model_store.record
+        return self._stack.health() | {
             "keys": self._keys.fingerprints,
             "challenge": record.challenge,
             "last_command": record.last_command,
             "last_verdict": record.last_verdict,
             "waiting_refused": self._waiting_refused,
-            "set_aside": list(self._shelf.set_aside),
-            "error": self._shelf.error,
+            "set_aside": list(self._model_store.set_aside),
+            "error": self._model_store.error,
         }
 
     def _on_command(self, message: Message, engine: Engine) -> list[Message]:
@@ -104,12 +104,12 @@ class Control:
             command = Command(identity, self._admit(text))
         except Refusal as refusal:
             # Nothing is written and no challenge is spent, so a stranger can neither wear nor block a site.
-            if identity != (self._shelf.record.last_command or {}).get("command"):  # else only a repeat
+            if identity != (self._model_store.record.last_command or {}).get("command"):  # else only a repeat
                 log.warning("A command was refused: %s", refusal.reason)
                 if message.retained:
                     self._waiting_refused = refusal.reason
             answer = {"state": "refused", "cause": refusal.cause, "reason": refusal.reason}
-            return [self._answer(identity, answer | {"last_command": self._shelf.record.last_command})]
+            return [self._answer(identity, answer | {"last_command": self._model_store.record.last_command})]
         return self._attempt(command, lambda: self._carry_out(command, engine))
 
     def _admit(self, text: bytes) -> dict[str, Any]:
@@ -122,7 +122,7 @@ class Control:
             raise _malformed(error) from None
         if site != self._site.id:
             raise Refusal("site", f"the command was signed for site {site!r:.70}, not {self._site.id!r}.")
-        record = self._shelf.record
+        record = self._model_store.record
         if challenge != record.challenge and not (challenge is None and record.untouched):
             raise Refusal(
                 "replay",
@@ -136,7 +136,7 @@ class Control:
             try:
                 answer = work()
             except OSError as error:
-                cause = f"the site cannot write {self._shelf.folder}: {error.strerror}"
+                cause = f"the site cannot write {self._model_store.folder}: {error.strerror}"
                 raise Refusal("disk", f"{cause}. Free some space there, or mend the disk.") from None
             except _MALFORMED as error:
                 raise _malformed(error) from None
@@ -147,8 +147,8 @@ class Control:
         if answer["state"] != "receiving" and command.fields.get("action") == "push":
             self._push = self._waiting_refused = None
             with contextlib.suppress(OSError):
-                remove(self._shelf.draft)
-                remove(self._shelf.incoming)
+                remove(self._model_store.draft)
+                remove(self._model_store.incoming)
             if command.fields.get("waiting"):
                 messages += protocol.withdrawal(self._site, len(command.fields["pieces"]))
         return messages
@@ -157,30 +157,30 @@ class Control:
         fields = command.fields
         if fields["action"] == "pull":
             readings = page(self._minutes(int(fields["start"]), int(fields["end"])))
-            self._shelf.note(challenge=new_challenge(), untouched=False)
+            self._model_store.note(challenge=new_challenge(), untouched=False)
             return {"state": "done", **readings}
         self._push = None
         if fields["action"] == "rollback":
-            if fields["digest"] != self._lineup.digest:
+            if fields["digest"] != self._stack.digest:
                 raise Refusal("changed", f"the site has meanwhile changed to model {engine.model.id}.")
-            self._lineup.roll_back(engine, lambda said: self._outcome(command, "done", said))
+            self._stack.roll_back(engine, lambda said: self._outcome(command, "done", said))
             return self._done()
         if fields["action"] != "push":
             raise Refusal("protocol", f"this agent cannot {fields['action']!r:.40}. Upgrade Sunahead there.")
-        if self._lineup.holds(fields["digest"]):
+        if self._stack.holds(fields["digest"]):
             return self._spend(command, "done", f"model {engine.model.id} was already in use")
-        if self._shelf.error:
-            self._shelf.commit()
-        self._push = command, Transfer(fields, self._shelf.incoming)
+        if self._model_store.error:
+            self._model_store.commit()
+        self._push = command, Transfer(fields, self._model_store.incoming)
         return self._go_on(*self._push, engine)
 
     def _go_on(self, command: Command, transfer: Transfer, engine: Engine) -> dict[str, Any]:
         if transfer.missing:
             return self._progress(transfer)
-        transfer.unpack(self._shelf.draft)
+        transfer.unpack(self._model_store.draft)
         # Spent first: a waiting push whose graph crashes the runtime must not do so at every start.
-        self._shelf.commit(**self._outcome(command, "refused", _INTERRUPTED, "interrupted"))
-        self._lineup.adopt_draft(engine, lambda said: self._outcome(command, "done", said))
+        self._model_store.commit(**self._outcome(command, "refused", _INTERRUPTED, "interrupted"))
+        self._stack.adopt_draft(engine, lambda said: self._outcome(command, "done", said))
         return self._done()
 
     def _progress(self, transfer: Transfer) -> dict[str, Any]:
@@ -195,17 +195,21 @@ class Control:
 
     def _spend(self, command: Command, state: str, reason: str, cause: str | None = None) -> dict[str, Any]:
         changes = self._outcome(command, state, reason, cause)
-        self._shelf.note(**changes)
+        self._model_store.note(**changes)
         return changes["last_command"]
 
     def _done(self) -> dict[str, Any]:
-        outcome = self._shelf.record.last_command
+        outcome = self._model_store.record.last_command
         assert outcome
         log.info("After a %s, %s.", outcome["action"], outcome["reason"])
-        return outcome | {"unsaved": self._shelf.error}
+        return outcome | {"unsaved": self._model_store.error}
 
     def _answer(self, identity: str, answer: Mapping[str, Any]) -> Message:
-        now = {"command": identity, "challenge": self._shelf.record.challenge, "digest": self._lineup.digest}
+        now = {
+            "command": identity,
+            "challenge": self._model_store.record.challenge,
+            "digest": self._stack.digest,
+        }
         return json_message(self._site.topic(protocol.ANSWER), {**answer, **now})
 
 

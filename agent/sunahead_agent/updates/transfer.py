@@ -13,8 +13,8 @@ from pathlib import Path
 from typing import Any
 
 from sunahead_agent.model.folder import is_plain_name
+from sunahead_agent.updates.model_store import remove
 from sunahead_agent.updates.protocol import LARGEST_MODEL, MOST_FILES, PIECE_BYTES, Refusal
-from sunahead_agent.updates.shelf import remove
 
 
 class Transfer:

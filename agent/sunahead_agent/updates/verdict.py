@@ -24,7 +24,7 @@ class Tally:
     hours: int = 0
     measured: float = 0.0
     squares: float = 0.0
-    rival_squares: float = 0.0
+    previous_squares: float = 0.0
     gaps: float = 0.0
     """A gap is the model's absolute error less the rival's, up to the size of the output.
 
@@ -32,13 +32,13 @@ class Tally:
     """
     gap_squares: float = 0.0
 
-    def add(self, forecast: float, rival: float, measured: float) -> None:
-        error, rival_error = abs(forecast - measured), abs(rival - measured)
+    def add(self, forecast: float, previous: float, measured: float) -> None:
+        error, previous_error = abs(forecast - measured), abs(previous - measured)
         self.hours += 1
         self.measured += measured
         self.squares += error**2
-        self.rival_squares += rival_error**2
-        gap = min(error - rival_error, max(measured, self.measured / self.hours))
+        self.previous_squares += previous_error**2
+        gap = min(error - previous_error, max(measured, self.measured / self.hours))
         self.gaps += gap
         self.gap_squares += gap**2
 
@@ -47,8 +47,8 @@ class Tally:
         return math.sqrt(self.squares / max(self.hours, 1))
 
     @property
-    def rival_rmse(self) -> float:
-        return math.sqrt(self.rival_squares / max(self.hours, 1))
+    def previous_rmse(self) -> float:
+        return math.sqrt(self.previous_squares / max(self.hours, 1))
 
     def clearly_worse(self) -> bool:
         if self.hours < FEWEST_HOURS:
@@ -56,7 +56,7 @@ class Tally:
         gap = self.gaps / self.hours
         standard_error = math.sqrt(max(self.gap_squares / self.hours - gap**2, 0) / (self.hours - 1))
         return (
-            self.rmse > (_LEAST_RATIO + _EARLY_MARGIN / self.hours) * self.rival_rmse
-            and self.rmse - self.rival_rmse > _LEAST_SHARE * self.measured / self.hours
+            self.rmse > (_LEAST_RATIO + _EARLY_MARGIN / self.hours) * self.previous_rmse
+            and self.rmse - self.previous_rmse > _LEAST_SHARE * self.measured / self.hours
             and gap > _LEAST_T * standard_error
         )

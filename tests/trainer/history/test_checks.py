@@ -12,8 +12,8 @@ from sunahead_agent.settings.history import HistorySettings
 from sunahead_agent.settings.site import Site
 from sunahead_agent.sky.clearsky import clear_sky, on_plane
 from sunahead_agent.sky.sun import sun_position
-from sunahead_trainer.history.checking.sun_check import sun_mismatches
 from sunahead_trainer.history.checks import check_history
+from sunahead_trainer.history.quality.sun_check import sun_mismatches
 from sunahead_trainer.history.table import seconds
 from tests.weather import BARN, history
 

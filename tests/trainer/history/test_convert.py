@@ -9,7 +9,7 @@ import pandas as pd
 import pytest
 
 from sunahead_trainer.history import tidy
-from sunahead_trainer.history.reading import files, typed_sheets
+from sunahead_trainer.history.parsers import files, typed_sheets
 from tests.histories import assert_same, by_time, local_export, read, refusal, site_file, write
 from tests.weather import BARN, history
 

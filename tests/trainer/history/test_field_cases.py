@@ -13,10 +13,10 @@ from sunahead_agent.features.window import Window, blocks
 from sunahead_agent.settings.file import Settings
 from sunahead_agent.settings.site import Site
 from sunahead_agent.sky.sun import sun_position
-from sunahead_trainer.evaluation import measured
-from sunahead_trainer.examples import TrainingData, observe
+from sunahead_trainer.evaluation.windows import measured
 from sunahead_trainer.history.checks import check_history
 from sunahead_trainer.history.table import seconds
+from sunahead_trainer.methods.examples import TrainingData, observe
 from tests.histories import assert_same, local_export, read, refusal, site_file, write
 from tests.rig import write_tidy
 from tests.weather import BARN, history
@@ -183,15 +183,15 @@ def test_curtailed_power_is_left_out_of_training_features_and_scoring(caplog):
     )
     assert float(share[1]) == pytest.approx(100 * capped.sum() / (free.power > 0).sum(), abs=0.5)
 
-    observer = observe(checked, BARN)
-    examples = TrainingData(checked, observer, "power").hour
+    site_state = observe(checked, BARN)
+    examples = TrainingData(checked, site_state, "power").hour
     learned = examples.times > pd.Timestamp("2024-05-08T00:00Z").timestamp()
     assert examples.index[learned][examples.clear[learned] > 0.5].min() > 0.8
     noons = np.array(
-        [observer.timeline.position(pd.Timestamp(f"2024-05-{day}T11:00Z").timestamp()) for day in (11, 13)]
+        [site_state.timeline.position(pd.Timestamp(f"2024-05-{day}T11:00Z").timestamp()) for day in (11, 13)]
     )
-    assert np.isnan(measured(observer, "power", noons, 60)).tolist() == [True, False]
-    available = Window(observer, "power", noons).clear("power", blocks(15, 1))[:, 0]
+    assert np.isnan(measured(site_state, "power", noons, 60)).tolist() == [True, False]
+    available = Window(site_state, "power", noons).clear("power", blocks(15, 1))[:, 0]
     assert available == pytest.approx(free.power["2024-05-12T11:00Z"], rel=0.05)
 
 

@@ -6,11 +6,11 @@ from sunahead_agent.errors import InputError
 from sunahead_agent.model.folder import STARTER, load_model
 from sunahead_agent.settings.file import load_settings
 from sunahead_agent.times import parse_time
-from sunahead_trainer.backtest import run_backtest, write_forecasts
 from sunahead_trainer.commands.arguments import add_history, instant, prepare_output
-from sunahead_trainer.evaluation import evaluate
+from sunahead_trainer.evaluation.backtest import run_backtest, write_forecasts
+from sunahead_trainer.evaluation.scores import describe
+from sunahead_trainer.evaluation.windows import evaluate
 from sunahead_trainer.history.read import read_history
-from sunahead_trainer.scores import describe
 
 log = logging.getLogger(__name__)
 

@@ -11,13 +11,13 @@ from sunahead_agent.settings.tables import nearest
 from sunahead_agent.times import format_time
 from sunahead_agent.variables import VARIABLES
 from sunahead_trainer.commands.arguments import add_history, instant, prepare_output
-from sunahead_trainer.comparison.contest import Contest, run_contest
 from sunahead_trainer.comparison.leaderboard import PAPER_MEASURES, hour_rows, leaderboard
+from sunahead_trainer.comparison.run import Comparison, run_comparison
+from sunahead_trainer.evaluation.scores import rmse
 from sunahead_trainer.history.read import read_history
 from sunahead_trainer.history.table import require_targets
 from sunahead_trainer.methods.fitted import Effort
 from sunahead_trainer.methods.table import METHODS
-from sunahead_trainer.scores import rmse
 
 _TRAINING_SHARE = 0.75
 
@@ -51,19 +51,19 @@ def run(options: argparse.Namespace) -> int:
     require_targets(table, settings.site)
     targets = settings.site.targets
     split = _split(table[list(targets)].dropna(how="all").index, options.split)
-    contest = run_contest(
+    comparison = run_comparison(
         table, settings, split, list(dict.fromkeys(options.methods or METHODS)), options.effort
     )
-    boards = {variable: leaderboard(contest, variable) for variable in targets}
+    boards = {variable: leaderboard(comparison, variable) for variable in targets}
     print(f"Trained up to {format_time(split.timestamp())}, and scored from there.")
     for variable, board in boards.items():
-        print(f"\n{_describe(contest, variable, board)}")
+        print(f"\n{_describe(comparison, variable, board)}")
     if options.report:
         from sunahead_trainer.report.page import Run, write_report  # plotly is slow to load
 
         places = {name: place for place, name in enumerate(boards[targets[0]].index)}
-        ranked = sorted(contest.entrants, key=lambda entrant: places.get(entrant.name, 0))
-        write_report(options.report, table, settings, [Run(*entrant[:3]) for entrant in ranked], boards)
+        ranked = sorted(comparison.results, key=lambda result: places.get(result.name, 0))
+        write_report(options.report, table, settings, [Run(*result[:3]) for result in ranked], boards)
         print(f"\nWrote the report to {options.report}")
     return 0
 
@@ -85,10 +85,10 @@ def _split(times: pd.DatetimeIndex, asked: datetime | None) -> datetime:
     return asked
 
 
-def _describe(contest: Contest, variable: str, board: pd.DataFrame) -> str:
+def _describe(comparison: Comparison, variable: str, board: pd.DataFrame) -> str:
     if board.empty:
         return f"{variable}: no daylight hour after the split was measured in full. Give an earlier --split."
-    first = contest.entrants[0]
+    first = comparison.results[0]
     evaluation = first.evaluations[variable]
     parts = [
         f"{variable} in {VARIABLES[variable].unit}: the hour's mean, over {len(hour_rows(first, variable))} "

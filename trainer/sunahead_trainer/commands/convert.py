@@ -4,9 +4,9 @@ from pathlib import Path
 
 from sunahead_agent.settings.file import load_settings
 from sunahead_trainer.commands.arguments import add_history, prepare_output
-from sunahead_trainer.history.checking.sun_check import sun_mismatches
+from sunahead_trainer.history.parsers.files import list_files
+from sunahead_trainer.history.quality.sun_check import sun_mismatches
 from sunahead_trainer.history.read import understand
-from sunahead_trainer.history.reading.files import list_files
 from sunahead_trainer.history.summary import summary
 from sunahead_trainer.history.tidy import write_tidy
 

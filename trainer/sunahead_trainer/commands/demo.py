@@ -9,19 +9,19 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-from sunahead_agent.engine.forecast import FIGURES
 from sunahead_agent.errors import InputError
+from sunahead_agent.forecast import FIGURES
 from sunahead_agent.model.folder import load_model
 from sunahead_agent.settings.file import load_settings
-from sunahead_trainer.backtest import run_backtest
 from sunahead_trainer.demo.live import forecast_live
 from sunahead_trainer.demo.series import CREDIT, SITE_FILE, SPLIT, UNSEEN_DAYS, read_series
 from sunahead_trainer.demo.showing import beside_measured, listing, save_plot
-from sunahead_trainer.evaluation import evaluate
+from sunahead_trainer.evaluation.backtest import run_backtest
+from sunahead_trainer.evaluation.scores import describe
+from sunahead_trainer.evaluation.windows import evaluate
 from sunahead_trainer.history.tidy import write_tidy
 from sunahead_trainer.report.page import Run, write_report
 from sunahead_trainer.report.wording import counted, day
-from sunahead_trainer.scores import describe
 from sunahead_trainer.training import train
 
 _WRITES = ("site.toml", "history.csv", "model", "agent.log", "forecast.png", "report.html")

@@ -7,14 +7,14 @@ from pathlib import Path
 from typing import get_args
 
 from sunahead_trainer.commands.arguments import instant
-from sunahead_trainer.desk.keys import read_key
-from sunahead_trainer.desk.options import add_login, add_signing, count, desk_settings
-from sunahead_trainer.desk.parcel import model_folder, pack
 from sunahead_trainer.fleet.overview import statuses, table
 from sunahead_trainer.fleet.rollout import IN_USE, Rollout
 from sunahead_trainer.fleet.sites import Outcome, each, find_sites, named, twins
 from sunahead_trainer.methods.fitted import Effort
 from sunahead_trainer.methods.table import METHODS
+from sunahead_trainer.remote.archive import model_folder, pack
+from sunahead_trainer.remote.keys import read_key
+from sunahead_trainer.remote.options import add_login, add_signing, count, remote_settings
 
 
 def configure(parser: argparse.ArgumentParser) -> None:
@@ -72,7 +72,7 @@ def _train(options: argparse.Namespace, sites: list[Path]) -> int:
 def _push(options: argparse.Namespace, sites: list[Path]) -> int:
     rollout = Rollout(
         key=read_key(options.key),
-        settings=functools.partial(desk_settings, options=options),
+        settings=functools.partial(remote_settings, options=options),
         patience=options.timeout,
         shared=pack(options.model) if options.model else None,
         leave=options.leave,
@@ -83,7 +83,7 @@ def _push(options: argparse.Namespace, sites: list[Path]) -> int:
 
 
 def _status(options: argparse.Namespace, sites: list[Path]) -> int:
-    found = statuses(sites, functools.partial(desk_settings, options=options))
+    found = statuses(sites, functools.partial(remote_settings, options=options))
     print(json.dumps(found, indent=2) if options.json else table(found))
     return int(any(status["status"] == "error" for status in found))
 

@@ -3,7 +3,7 @@ import json
 from pathlib import Path
 
 from sunahead_agent.errors import InputError
-from sunahead_trainer.desk.keys import write_pair
+from sunahead_trainer.remote.keys import write_pair
 
 
 def configure(parser: argparse.ArgumentParser) -> None:

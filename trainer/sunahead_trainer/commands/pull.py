@@ -3,15 +3,15 @@ from pathlib import Path
 
 from tqdm import tqdm
 
-from sunahead_agent.engine.observer import LAST_INSTANT
 from sunahead_agent.errors import InputError, RunError
+from sunahead_agent.observations.site_state import LAST_INSTANT
 from sunahead_agent.times import HOUR, format_time
 from sunahead_trainer.commands.arguments import add_site, instant, prepare_output
-from sunahead_trainer.desk.keys import read_key
-from sunahead_trainer.desk.link import connect
-from sunahead_trainer.desk.options import add_signing, desk_settings
-from sunahead_trainer.desk.readings import pull
 from sunahead_trainer.history.tidy import write_tidy
+from sunahead_trainer.remote.client import connect
+from sunahead_trainer.remote.keys import read_key
+from sunahead_trainer.remote.options import add_signing, remote_settings
+from sunahead_trainer.remote.readings import pull
 
 
 def configure(parser: argparse.ArgumentParser) -> None:
@@ -23,18 +23,18 @@ def configure(parser: argparse.ArgumentParser) -> None:
 
 
 def run(options: argparse.Namespace) -> int:
-    settings, key = desk_settings(options.site, options), read_key(options.key)
+    settings, key = remote_settings(options.site, options), read_key(options.key)
     start = int(options.start.timestamp()) if options.start else 0
     end = int(options.until.timestamp()) if options.until else LAST_INSTANT
     if start > end:
         raise InputError("--from comes after --until. Swap them.")
     prepare_output(options.out, [options.site, options.key])
     with (
-        connect(settings, options.timeout) as link,
+        connect(settings, options.timeout) as client,
         tqdm(desc="Pull", unit="page", leave=False, delay=2) as bar,
     ):
         # An hour more, so that --until cuts no coarse reading short.
-        table = pull(link, key, start, end + HOUR, bar.update)[: options.until]
+        table = pull(client, key, start, end + HOUR, bar.update)[: options.until]
     if table.empty:
         remedy = "Widen --from and --until." if options.start or options.until else "Check its sensors."
         raise RunError(

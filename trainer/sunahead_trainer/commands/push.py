@@ -4,11 +4,11 @@ from tqdm import tqdm
 
 from sunahead_agent.errors import RunError
 from sunahead_trainer.commands.arguments import add_site
-from sunahead_trainer.desk.commands import leave, push
-from sunahead_trainer.desk.keys import read_key
-from sunahead_trainer.desk.link import Silent, connect
-from sunahead_trainer.desk.options import add_signing, desk_settings
-from sunahead_trainer.desk.parcel import model_folder, pack
+from sunahead_trainer.remote.archive import model_folder, pack
+from sunahead_trainer.remote.client import Silent, connect
+from sunahead_trainer.remote.commands import leave, push
+from sunahead_trainer.remote.keys import read_key
+from sunahead_trainer.remote.options import add_signing, remote_settings
 
 
 def configure(parser: argparse.ArgumentParser) -> None:
@@ -21,16 +21,20 @@ def configure(parser: argparse.ArgumentParser) -> None:
 
 
 def run(options: argparse.Namespace) -> int:
-    settings, key, parcel = desk_settings(options.site, options), read_key(options.key), pack(options.model)
-    site, total = settings.site.id, len(parcel.pieces)
-    with connect(settings, options.timeout) as link:
-        if not options.leave or link.status == "online":
+    settings, key, archive = (
+        remote_settings(options.site, options),
+        read_key(options.key),
+        pack(options.model),
+    )
+    site, total = settings.site.id, len(archive.pieces)
+    with connect(settings, options.timeout) as client:
+        if not options.leave or client.status == "online":
             try:
                 with tqdm(desc="Push", total=total, unit="piece", leave=False, delay=2) as bar:
-                    said = push(link, key, parcel, lambda left: bar.update(total - left - bar.n))
+                    said = push(client, key, archive, lambda left: bar.update(total - left - bar.n))
                 print(f"{site}: {said}")
                 return 0
             except Silent as silence:
                 if not options.leave:
                     raise Silent(f"{silence} With --leave, the push waits for the site.") from None
-        raise RunError(f"{site}: {leave(link, key, parcel)}. `sunahead status` will show how it went.")
+        raise RunError(f"{site}: {leave(client, key, archive)}. `sunahead status` will show how it went.")

@@ -1,10 +1,10 @@
 import argparse
 
 from sunahead_trainer.commands.arguments import add_site
-from sunahead_trainer.desk.commands import roll_back, withdraw
-from sunahead_trainer.desk.keys import read_key
-from sunahead_trainer.desk.link import connect
-from sunahead_trainer.desk.options import add_signing, desk_settings
+from sunahead_trainer.remote.client import connect
+from sunahead_trainer.remote.commands import roll_back, withdraw
+from sunahead_trainer.remote.keys import read_key
+from sunahead_trainer.remote.options import add_signing, remote_settings
 
 
 def configure(parser: argparse.ArgumentParser) -> None:
@@ -16,7 +16,7 @@ def configure(parser: argparse.ArgumentParser) -> None:
 
 
 def run(options: argparse.Namespace) -> int:
-    settings, key = desk_settings(options.site, options), read_key(options.key)
-    with connect(settings, options.timeout) as link:
-        print(f"{settings.site.id}: {withdraw(link) if options.waiting else roll_back(link, key)}")
+    settings, key = remote_settings(options.site, options), read_key(options.key)
+    with connect(settings, options.timeout) as client:
+        print(f"{settings.site.id}: {withdraw(client) if options.waiting else roll_back(client, key)}")
     return 0

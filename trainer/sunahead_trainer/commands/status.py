@@ -3,9 +3,9 @@ import json
 
 from sunahead_agent.errors import RunError
 from sunahead_trainer.commands.arguments import add_site
-from sunahead_trainer.desk.link import connect
-from sunahead_trainer.desk.options import add_login, desk_settings
-from sunahead_trainer.desk.status import describe, site_status
+from sunahead_trainer.remote.client import connect
+from sunahead_trainer.remote.options import add_login, remote_settings
+from sunahead_trainer.remote.status import describe, site_status
 
 
 def configure(parser: argparse.ArgumentParser) -> None:
@@ -15,10 +15,10 @@ def configure(parser: argparse.ArgumentParser) -> None:
 
 
 def run(options: argparse.Namespace) -> int:
-    settings = desk_settings(options.site, options)
-    with connect(settings) as link:
-        status = site_status(link, settings.site.id)
+    settings = remote_settings(options.site, options)
+    with connect(settings) as client:
+        status = site_status(client, settings.site.id)
     print(json.dumps(status, indent=2) if options.json else describe(status))
-    if not link.status and not link.health:
-        raise RunError(f"nothing is known of {settings.site.id}. {link.why_silent()}")
+    if not client.status and not client.health:
+        raise RunError(f"nothing is known of {settings.site.id}. {client.why_silent()}")
     return 0

@@ -9,13 +9,13 @@ from sunahead_agent.model.model import Model
 from sunahead_agent.settings.file import Settings
 from sunahead_agent.variables import VARIABLES
 from sunahead_trainer.commands.arguments import add_history, instant
-from sunahead_trainer.desk.in_use import folder_in_use
-from sunahead_trainer.desk.options import add_login, desk_settings
-from sunahead_trainer.desk.parcel import model_folder
-from sunahead_trainer.duel import advice, duels, split_for
+from sunahead_trainer.evaluation.holdout import advice, holdout_scores, split_for
 from sunahead_trainer.history.read import read_history
 from sunahead_trainer.methods.fitted import Effort
 from sunahead_trainer.methods.table import METHODS
+from sunahead_trainer.remote.archive import model_folder
+from sunahead_trainer.remote.in_use import folder_in_use
+from sunahead_trainer.remote.options import add_login, remote_settings
 from sunahead_trainer.training import train
 
 
@@ -37,7 +37,7 @@ def configure(parser: argparse.ArgumentParser) -> None:
 
 
 def run(options: argparse.Namespace) -> int:
-    settings = desk_settings(options.site, options)
+    settings = remote_settings(options.site, options)
     in_use = _model_in_use(options, settings)
     table = read_history(options.files, settings)
     if options.until and options.until < table.index[0]:
@@ -55,7 +55,7 @@ def run(options: argparse.Namespace) -> int:
         )
     if in_use:
         print(f"\nIt has learned from the rows up to {until:%Y-%m-%dT%H:%M:%SZ}. Against {in_use.id}:")
-        print(advice(duels(table, settings.site, load_model(options.out, settings.site), in_use)))
+        print(advice(holdout_scores(table, settings.site, load_model(options.out, settings.site), in_use)))
     return 0
 
 

@@ -7,9 +7,9 @@ import numpy as np
 from statsmodels.tsa.statespace.sarimax import SARIMAX
 
 from sunahead_agent.arrays import Floats, Ints
-from sunahead_agent.engine.observer import Observer
-from sunahead_agent.features.sky import TYPICAL_INDEX
+from sunahead_agent.features.target import TYPICAL_INDEX
 from sunahead_agent.features.window import Window, blocks
+from sunahead_agent.observations.site_state import SiteState
 from sunahead_agent.times import MINUTE
 
 Order = tuple[int, int, int]
@@ -22,15 +22,15 @@ _DIMMEST = 0.05
 
 
 def arima_forecasts(
-    observer: Observer, variable: str, issued: Ints, width: int, orders: Sequence[Order] = ORDERS
+    site_state: SiteState, variable: str, issued: Ints, width: int, orders: Sequence[Order] = ORDERS
 ) -> Floats:
     """The hour's slots of `width` minutes, in the variable's unit, for each instant in `issued`.
 
     The model is fitted to the slots up to the first of them, and its order is chosen by AIC.
     """
-    positions = (issued - observer.timeline.origin) // MINUTE
+    positions = (issued - site_state.timeline.origin) // MINUTE
     ends = np.arange(positions[0] % width + width, positions[-1] + 1, width)
-    window, last = Window(observer, variable, ends), blocks(width, 1)
+    window, last = Window(site_state, variable, ends), blocks(width, 1)
     bright = window.clear(variable, last) > _DIMMEST * window.peak(variable)
     series = np.where(bright, window.index(variable, last), np.nan)[:, 0]
     rows = np.searchsorted(ends, positions)

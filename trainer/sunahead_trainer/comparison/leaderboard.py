@@ -2,39 +2,39 @@
 
 import pandas as pd
 
-from sunahead_trainer.comparison.contest import Contest, Entrant
 from sunahead_trainer.comparison.measures import measures
-from sunahead_trainer.scores import coverage, rmse
+from sunahead_trainer.comparison.run import Comparison, MethodResult
+from sunahead_trainer.evaluation.scores import coverage, rmse
 
 PAPER_MEASURES = ["nRMSE by range", "nRMSE by mean", "nMAE", "R", "R2"]
 _BASELINES = {"persistence": "persistence", "smart persistence": "smart_persistence", "CLIPER": "cliper"}
 
 
-def hour_rows(entrant: Entrant, variable: str) -> pd.DataFrame:
+def hour_rows(result: MethodResult, variable: str) -> pd.DataFrame:
     """Every entrant has the same ones."""
-    rows = entrant.evaluations[variable].hours
+    rows = result.evaluations[variable].hours
     return rows[rows["window"] == "hour"]
 
 
-def leaderboard(contest: Contest, variable: str) -> pd.DataFrame:
+def leaderboard(comparison: Comparison, variable: str) -> pd.DataFrame:
     """Indexed by name, and empty where no hour could be scored."""
-    rows = hour_rows(contest.entrants[0], variable)
+    rows = hour_rows(comparison.results[0], variable)
     if rows.empty:
         return pd.DataFrame()
-    forecasts = {each.name: hour_rows(each, variable)["mean"] for each in contest.entrants}
+    forecasts = {each.name: hour_rows(each, variable)["mean"] for each in comparison.results}
     forecasts |= {name: rows[column] for name, column in _BASELINES.items()}
-    forecasts["ARIMA"] = contest.arima[variable][rows["issued"]]
+    forecasts["ARIMA"] = comparison.arima[variable][rows["issued"]]
     scores = {
         name: measures(each.to_numpy(), rows["measured"].to_numpy()) for name, each in forecasts.items()
     }
     reference = scores["smart persistence"].rmse
-    own = {each.name: _own_columns(each, variable) for each in contest.entrants}
+    own = {each.name: _own_columns(each, variable) for each in comparison.results}
     lines = {
         name: {
             "RMSE": f"{score.rmse:.1f}",
             "MAE": f"{score.mae:.1f}",
             "skill": f"{1 - score.rmse / reference:.1%}" if reference else "-",
-            **own.get(name, dict.fromkeys(own[contest.entrants[0].name], "-")),
+            **own.get(name, dict.fromkeys(own[comparison.results[0].name], "-")),
             **{label: f"{value:.4f}" for label, value in zip(PAPER_MEASURES, score[2:], strict=True)},
         }
         for name, score in sorted(scores.items(), key=lambda item: item[1].rmse)
@@ -42,11 +42,11 @@ def leaderboard(contest: Contest, variable: str) -> pd.DataFrame:
     return pd.DataFrame.from_dict(lines, orient="index").replace("nan", "-").rename_axis("method")
 
 
-def _own_columns(entrant: Entrant, variable: str) -> dict[str, str]:
-    outlooks = entrant.evaluations[variable].outlooks
+def _own_columns(result: MethodResult, variable: str) -> dict[str, str]:
+    outlooks = result.evaluations[variable].outlooks
     return {
-        "p10-p90": f"{coverage(hour_rows(entrant, variable)):.0%}",
+        "p10-p90": f"{coverage(hour_rows(result, variable)):.0%}",
         "outlook RMSE": "-" if outlooks.empty else f"{rmse(outlooks['mean'], outlooks['measured']):.1f}",
-        "training time": f"{entrant.training_seconds:.1f} s",
-        "model size": f"{entrant.model_bytes / 1000:.0f} kB",
+        "training time": f"{result.training_seconds:.1f} s",
+        "model size": f"{result.model_bytes / 1000:.0f} kB",
     }

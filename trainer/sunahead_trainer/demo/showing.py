@@ -8,7 +8,7 @@ import pandas as pd
 from matplotlib.dates import DateFormatter, HourLocator
 from matplotlib.figure import Figure
 
-from sunahead_agent.engine.forecast import FIGURES
+from sunahead_agent.forecast import FIGURES
 from sunahead_agent.settings.site import Site
 from sunahead_trainer.report.style import FORECAST, GRID, INK
 

@@ -6,17 +6,17 @@ from pathlib import Path
 from typing import Any
 
 from sunahead_agent.settings.file import Settings
-from sunahead_trainer.desk.link import as_table, connect, printable
-from sunahead_trainer.desk.status import probation_text, site_status, skill_text
 from sunahead_trainer.fleet.rollout import AT_ONCE
 from sunahead_trainer.fleet.sites import SITE_FILE, reason
+from sunahead_trainer.remote.client import as_table, connect, printable
+from sunahead_trainer.remote.status import probation_text, site_status, skill_text
 
 
 def statuses(sites: Sequence[Path], settings: Callable[[Path], Settings]) -> list[dict[str, Any]]:
     def look(site: Path) -> dict[str, Any]:
         try:
-            with connect(settings(site / SITE_FILE)) as link:
-                status = site_status(link, link.site.id)
+            with connect(settings(site / SITE_FILE)) as client:
+                status = site_status(client, client.site.id)
         except Exception as error:
             status = site_status(None, site.name) | {"error": reason(error)}
         return status | {"folder": site.name}

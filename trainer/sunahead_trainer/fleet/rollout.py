@@ -6,11 +6,11 @@ from pathlib import Path
 
 from sunahead_agent.errors import InputError
 from sunahead_agent.settings.file import Settings
-from sunahead_trainer.desk.commands import leave, push
-from sunahead_trainer.desk.keys import Key
-from sunahead_trainer.desk.link import Link, Refused, Silent, as_table, connect, printable
-from sunahead_trainer.desk.parcel import Parcel, pack
 from sunahead_trainer.fleet.sites import MODEL, SITE_FILE, Outcome, each
+from sunahead_trainer.remote.archive import ModelArchive, pack
+from sunahead_trainer.remote.client import ControlClient, Refused, Silent, as_table, connect, printable
+from sunahead_trainer.remote.commands import leave, push
+from sunahead_trainer.remote.keys import Key
 
 IN_USE = ("pushed", "skipped")
 AT_ONCE = 32
@@ -21,7 +21,7 @@ class Rollout:
     key: Key
     settings: Callable[[Path], Settings]
     patience: float
-    shared: Parcel | None
+    shared: ModelArchive | None
     """One model for every site, in place of each one's own."""
     leave: bool
     force: bool
@@ -54,32 +54,34 @@ class Rollout:
     def _push(self, site: Path, canary: bool) -> Outcome:
         if site in self.faults:
             raise InputError(self.faults[site])
-        settings, parcel = self.settings(site / SITE_FILE), self.shared or pack(site / MODEL)
-        with connect(settings, self.patience) as link:
-            return Outcome(site.name, *(self._settled(link, parcel) or self._deliver(link, parcel, canary)))
+        settings, archive = self.settings(site / SITE_FILE), self.shared or pack(site / MODEL)
+        with connect(settings, self.patience) as client:
+            return Outcome(
+                site.name, *(self._settled(client, archive) or self._deliver(client, archive, canary))
+            )
 
-    def _settled(self, link: Link, parcel: Parcel) -> tuple[str, str] | None:
+    def _settled(self, client: ControlClient, archive: ModelArchive) -> tuple[str, str] | None:
         """The outcome, where the site has had this model before."""
         if self.force:
             return None
-        if link.updates.get("digest") == parcel.digest and link.updates.get("source") == "pushed":
-            return "skipped", f"model {parcel.model} was already in use"
-        verdict = as_table(link.updates.get("last_verdict"))
-        if verdict.get("digest") == parcel.digest and verdict.get("outcome") == "rolled_back":
+        if client.updates.get("digest") == archive.digest and client.updates.get("source") == "pushed":
+            return "skipped", f"model {archive.model} was already in use"
+        verdict = as_table(client.updates.get("last_verdict"))
+        if verdict.get("digest") == archive.digest and verdict.get("outcome") == "rolled_back":
             cause = printable(verdict.get("reason"))
-            return "refused", f"the site rolled model {parcel.model} back: {cause}. --force sends it again."
+            return "refused", f"the site rolled model {archive.model} back: {cause}. --force sends it again."
         return None
 
-    def _deliver(self, link: Link, parcel: Parcel, canary: bool) -> tuple[str, str]:
+    def _deliver(self, client: ControlClient, archive: ModelArchive, canary: bool) -> tuple[str, str]:
         # Of a site with no status, the broker may only be slow to tell; but no one waits for it as a canary.
-        if link.status == "online" or not (link.status or canary or self.leave):
+        if client.status == "online" or not (client.status or canary or self.leave):
             try:
-                return "pushed", push(link, self.key, parcel)
+                return "pushed", push(client, self.key, archive)
             except Refused as refusal:
                 return "refused", printable(refusal.answer.get("reason"))
             except Silent as silence:
                 if canary or not self.leave:
                     return "silent", str(silence)
         if self.leave and not canary:
-            return "waiting", leave(link, self.key, parcel)
-        return "offline", link.why_silent()
+            return "waiting", leave(client, self.key, archive)
+        return "offline", client.why_silent()

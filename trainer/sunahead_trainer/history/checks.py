@@ -12,10 +12,10 @@ from sunahead_agent.settings.file import Settings
 from sunahead_agent.settings.site import Site
 from sunahead_agent.times import DAY, HOUR, format_time
 from sunahead_agent.variables import SOLAR, VARIABLES
-from sunahead_trainer.history.checking import faults
-from sunahead_trainer.history.checking.capacity import capacity_changes
-from sunahead_trainer.history.checking.faults import Track
-from sunahead_trainer.history.checking.sun_check import sun_mismatches
+from sunahead_trainer.history.quality import faults
+from sunahead_trainer.history.quality.capacity import capacity_changes
+from sunahead_trainer.history.quality.faults import Track
+from sunahead_trainer.history.quality.sun_check import sun_mismatches
 from sunahead_trainer.history.table import seconds
 
 log = logging.getLogger(__name__)

@@ -9,9 +9,9 @@ import pandas as pd
 
 from sunahead_agent.errors import InputError
 from sunahead_agent.settings.file import Settings
-from sunahead_trainer.history.checking.unit_hints import unit_hints
-from sunahead_trainer.history.reading.merge import merge
-from sunahead_trainer.history.reading.sources import Source, read_sources
+from sunahead_trainer.history.parsers.merge import merge
+from sunahead_trainer.history.parsers.sources import Source, read_sources
+from sunahead_trainer.history.quality.unit_hints import unit_hints
 from sunahead_trainer.history.summary import summary
 
 log = logging.getLogger(__name__)

@@ -7,9 +7,9 @@ import pandas as pd
 
 from sunahead_agent.times import DAY, HOUR, MINUTE, format_time
 from sunahead_agent.variables import VARIABLES
-from sunahead_trainer.history.reading.intervals import usual_step
-from sunahead_trainer.history.reading.measures import Measure
-from sunahead_trainer.history.reading.sources import Source
+from sunahead_trainer.history.parsers.intervals import usual_step
+from sunahead_trainer.history.parsers.measures import Measure
+from sunahead_trainer.history.parsers.sources import Source
 from sunahead_trainer.history.table import seconds
 
 _ORDERS = {"dmy": "day first", "mdy": "month first", "ymd": "year first"}

@@ -6,8 +6,8 @@ import numpy as np
 import pandas as pd
 
 from sunahead_agent.arrays import Floats
-from sunahead_agent.engine.reading import Reading
 from sunahead_agent.errors import InputError
+from sunahead_agent.observations.reading import Reading
 from sunahead_agent.settings.site import Site
 
 _CHUNK = 50_000

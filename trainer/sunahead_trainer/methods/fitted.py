@@ -16,7 +16,7 @@ Indices = tuple[Floats, Floats]
 
 
 @dataclass(frozen=True)
-class FittedStage:
+class FittedHorizon:
     graph: onnx.ModelProto
     clusters: dict[str, Any] | None
     """This stage's part of `centroids.json`. The hour always has one."""
@@ -28,8 +28,8 @@ class FittedStage:
 
 @dataclass(frozen=True)
 class Fitted:
-    hour: FittedStage
-    outlook: FittedStage
+    hour: FittedHorizon
+    outlook: FittedHorizon
     inputs: tuple[str, ...]
     """The sensors that it uses, the target's among them."""
     notes: dict[str, Any] = field(default_factory=dict)

@@ -3,16 +3,16 @@
 import importlib
 from collections.abc import Callable
 
-from sunahead_trainer.examples import TrainingData
+from sunahead_trainer.methods.examples import TrainingData
 from sunahead_trainer.methods.fitted import Effort, Fitted
 
 METHODS = {
     "default": "default.fit",
-    "tsc-mlp": "tsc_mlp.fit",
-    "kmeans-nar": "kmeans_nar.fit",
-    "gra-svr": "gra_svr.fit",
-    "ga-mlp": "ga_mlp.fit",
-    "wavelet-fusion": "wavelet_fusion.fit",
+    "tsc-mlp": "published.tsc_mlp.fit",
+    "kmeans-nar": "published.kmeans_nar.fit",
+    "gra-svr": "published.gra_svr.fit",
+    "ga-mlp": "published.ga_mlp.fit",
+    "wavelet-fusion": "published.wavelet_fusion.fit",
 }
 
 

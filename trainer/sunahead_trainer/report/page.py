@@ -10,12 +10,12 @@ from plotly.offline import get_plotlyjs
 
 from sunahead_agent.settings.file import Settings
 from sunahead_agent.settings.site import Site
-from sunahead_trainer.backtest import Backtest
-from sunahead_trainer.evaluation import Evaluation
+from sunahead_trainer.evaluation.backtest import Backtest
+from sunahead_trainer.evaluation.scores import HOUR_BASELINES, rmse
+from sunahead_trainer.evaluation.windows import Evaluation
 from sunahead_trainer.history.checks import check_history
 from sunahead_trainer.report import skill_charts, tables, time_charts, wording
 from sunahead_trainer.report.verdict import judge
-from sunahead_trainer.scores import HOUR_BASELINES, rmse
 
 
 class Run(NamedTuple):
@@ -39,9 +39,9 @@ def write_report(
     left_out = check_history(table, settings, training=False).left_out
     targets = []
     for variable in site.targets:
-        if entrants := [run for run in runs if variable in run.evaluations]:
-            entrants.sort(key=lambda run: _hour_error(run.evaluations[variable].hours))
-            section = _section(variable, table[variable], left_out, site, entrants)
+        if results := [run for run in runs if variable in run.evaluations]:
+            results.sort(key=lambda run: _hour_error(run.evaluations[variable].hours))
+            section = _section(variable, table[variable], left_out, site, results)
             targets.append(section | {"leaderboard": _with_labels((leaderboards or {}).get(variable))})
     issued = next(iter(runs[0].backtest.hours.values())).issued[[0, -1]]
     environment = jinja2.Environment(

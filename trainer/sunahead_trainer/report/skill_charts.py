@@ -7,8 +7,8 @@ import numpy as np
 import pandas as pd
 import plotly.graph_objects as go
 
+from sunahead_trainer.evaluation.scores import HOUR_BASELINES, rmse, skill
 from sunahead_trainer.report.style import BASELINES, FAINT, FORECAST, OTHERS, Chart, chart, literal
-from sunahead_trainer.scores import HOUR_BASELINES, rmse, skill
 
 _MOST_MONTHS = 24
 _SKILL_AXIS = {"tickformat": "~%", "hoverformat": "+.1%", "rangemode": "tozero"}

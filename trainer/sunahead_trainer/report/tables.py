@@ -4,9 +4,9 @@ from collections.abc import Mapping
 
 import pandas as pd
 
+from sunahead_trainer.evaluation.scores import coverage, rmse, skill
 from sunahead_trainer.history.checks import LEFT_OUT
 from sunahead_trainer.report.wording import amount, day, percent
-from sunahead_trainer.scores import coverage, rmse, skill
 
 
 def scores_by(

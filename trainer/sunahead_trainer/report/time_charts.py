@@ -8,10 +8,10 @@ import pandas as pd
 import plotly.graph_objects as go
 
 from sunahead_agent.arrays import Floats
-from sunahead_agent.engine.forecast import FIGURES
+from sunahead_agent.forecast import FIGURES
 from sunahead_agent.settings.site import Site
 from sunahead_agent.times import DAY, HOUR, slot_for
-from sunahead_trainer.backtest import Forecasts
+from sunahead_trainer.evaluation.backtest import Forecasts
 from sunahead_trainer.history.table import seconds, step_of
 from sunahead_trainer.report.style import BAND, FAINT, FORECAST, INK, Chart, chart, compact, literal
 

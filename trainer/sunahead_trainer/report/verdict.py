@@ -6,9 +6,9 @@ import numpy as np
 import pandas as pd
 
 from sunahead_agent.times import parse_time
-from sunahead_trainer.backtest import Backtest
+from sunahead_trainer.evaluation.backtest import Backtest
+from sunahead_trainer.evaluation.scores import HOUR_BASELINES, coverage, rmse, skill
 from sunahead_trainer.report.wording import amount, counted, day, percent
-from sunahead_trainer.scores import HOUR_BASELINES, coverage, rmse, skill
 
 _FEWEST_DAYS = 7
 _HONEST_BAND = (0.75, 0.85)
@@ -62,11 +62,11 @@ def judge(backtest: Backtest, variable: str, hours: pd.DataFrame, cliper_in_samp
 
 
 def _standing(hours: pd.DataFrame) -> tuple[Grade, str]:
-    rival = min(HOUR_BASELINES, key=lambda name: rmse(hours[name], hours["measured"]))
-    squares = hours[["mean", rival]].sub(hours["measured"], axis=0) ** 2
-    gains = (squares[rival] - squares["mean"]).groupby(hours["day"]).sum().to_numpy()
+    previous = min(HOUR_BASELINES, key=lambda name: rmse(hours[name], hours["measured"]))
+    squares = hours[["mean", previous]].sub(hours["measured"], axis=0) ** 2
+    gains = (squares[previous] - squares["mean"]).groupby(hours["day"]).sum().to_numpy()
     ahead = gains.sum() > 0
-    standing = "ahead of both baselines" if ahead else f"no better than {HOUR_BASELINES[rival]}"
+    standing = "ahead of both baselines" if ahead else f"no better than {HOUR_BASELINES[previous]}"
     if len(gains) < _FEWEST_DAYS:
         return "unsure", f"The forecast is {standing}, on too few days to tell."
     if not ahead:

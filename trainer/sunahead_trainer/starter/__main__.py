@@ -7,14 +7,14 @@ from pathlib import Path
 import numpy as np
 
 from sunahead_agent.variables import TARGETS
-from sunahead_trainer.examples import TrainingData, observe
 from sunahead_trainer.export import ModelFolder
-from sunahead_trainer.methods.default.lessons import HOUR_FEATURES, OUTLOOK_FEATURES
-from sunahead_trainer.methods.default.stage import as_stage
+from sunahead_trainer.methods.default.graph import as_fitted_horizon
+from sunahead_trainer.methods.default.training_set import HOUR_FEATURES, OUTLOOK_FEATURES
+from sunahead_trainer.methods.examples import TrainingData, observe
 from sunahead_trainer.methods.fitted import Fitted
 from sunahead_trainer.methods.sky_clusters import fit_sky_clusters
 from sunahead_trainer.starter.corpus import read_corpus
-from sunahead_trainer.starter.pretraining import corpus_lessons, forwards_only, pretrain
+from sunahead_trainer.starter.pretraining import corpus_training_sets, forwards_only, pretrain
 from sunahead_trainer.training import span
 
 
@@ -31,10 +31,12 @@ def main() -> None:
     for variable in TARGETS:
         if not any(variable in history.table for history in corpus.values()):
             parser.error(f"no history in {options.data} has {variable}, which the export checks. Add one.")
-    hour_lessons, outlook_lessons = corpus_lessons(corpus)
-    hour = forwards_only(pretrain(hour_lessons, (128, 64), members=6, steps=options.steps, penalty=0.005))
-    outlook = pretrain(outlook_lessons, (24,), members=1, steps=options.steps // 6, penalty=0.02)
-    sample = hour_lessons.subset(np.flatnonzero(hour_lessons.inputs[:, -1] == 0)[::10])
+    hour_training_set, outlook_training_set = corpus_training_sets(corpus)
+    hour = forwards_only(
+        pretrain(hour_training_set, (128, 64), members=6, steps=options.steps, penalty=0.005)
+    )
+    outlook = pretrain(outlook_training_set, (24,), members=1, steps=options.steps // 6, penalty=0.02)
+    sample = hour_training_set.subset(np.flatnonzero(hour_training_set.inputs[:, -1] == 0)[::10])
     clusters = fit_sky_clusters(sample.inputs[:, -3:-1], sample.clear[:, -1].astype(np.float64))
 
     model = ModelFolder()
@@ -42,8 +44,8 @@ def main() -> None:
         site, table = next(history for history in corpus.values() if variable in history.table)
         data = TrainingData(table, observe(table, site), variable)
         fitted = Fitted(
-            as_stage(hour, HOUR_FEATURES, hour_lessons.means, clusters),
-            as_stage(outlook, OUTLOOK_FEATURES, outlook_lessons.means),
+            as_fitted_horizon(hour, HOUR_FEATURES, hour_training_set.means, clusters),
+            as_fitted_horizon(outlook, OUTLOOK_FEATURES, outlook_training_set.means),
             inputs=(variable,),
         )
         model.add(variable, fitted, data.hour, data.outlook, {})

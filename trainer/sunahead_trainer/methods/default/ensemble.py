@@ -13,9 +13,9 @@ from onnx import numpy_helper
 from sklearn.linear_model import Ridge
 
 from sunahead_agent.arrays import Floats
-from sunahead_trainer.graphs import GraphBuilder
-from sunahead_trainer.methods.default.lessons import Lessons
 from sunahead_trainer.methods.default.network import Weights, as_regressor, last_hidden, outputs_of
+from sunahead_trainer.methods.default.training_set import QuantileTrainingSet
+from sunahead_trainer.methods.graphs import GraphBuilder
 
 _WIDEST_INPUT = 8.0
 """Standard deviations. A network is not asked about what lies further out."""
@@ -49,13 +49,13 @@ class Ensemble:
         ]
         return replace(self, members=members)
 
-    def with_experts(self, lessons: Lessons, clusters: Floats, penalty: float) -> "Ensemble":
+    def with_experts(self, training_set: QuantileTrainingSet, clusters: Floats, penalty: float) -> "Ensemble":
         """Refit the output layer on each cluster's rows, held near the network's own by `penalty`."""
-        scaled = self.scaled(lessons.inputs)
-        errors = (lessons.change - self.outputs(lessons.inputs)[:, : lessons.change.shape[1]])[
-            :, : lessons.means
+        scaled = self.scaled(training_set.inputs)
+        errors = (training_set.change - self.outputs(training_set.inputs)[:, : training_set.change.shape[1]])[
+            :, : training_set.means
         ]
-        weights = clusters * np.square(lessons.clear[:, -1:])
+        weights = clusters * np.square(training_set.clear[:, -1:])
         experts = []
         for member in self.members:
             hidden = last_hidden(member, scaled).astype(float)

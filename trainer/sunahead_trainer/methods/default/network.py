@@ -13,8 +13,8 @@ import sklearn
 from sklearn.neural_network import MLPRegressor
 
 from sunahead_agent.arrays import Floats
-from sunahead_agent.engine.forecast import LEVELS
-from sunahead_trainer.methods.default.lessons import Lessons
+from sunahead_agent.forecast import LEVELS
+from sunahead_trainer.methods.default.training_set import QuantileTrainingSet
 
 Weights = list[Floats]
 """Each layer's matrix, then each layer's offsets."""
@@ -38,7 +38,7 @@ def as_regressor(weights: Weights, rate: float = 1e-3, penalty: float = 0.0) -> 
     )
     # One step lays out the layers, whose values are then replaced. Adam must not remember that step.
     model.partial_fit(*(np.zeros((1, size), np.float32) for size in (len(weights[0]), len(weights[-1]))))
-    del model._optimizer
+    del model._optimizer  # noqa: SLF001
     for own, given in zip(model.coefs_ + model.intercepts_, weights, strict=True):
         own[...] = given
     return model.set_params(alpha=penalty)
@@ -62,29 +62,38 @@ def gradient(outputs: Floats, change: Floats, clear: Floats, means: int) -> Floa
     return np.concatenate((errors, misses.reshape(len(outputs), -1)), axis=1)
 
 
-def losses(outputs: Floats, lessons: Lessons) -> Floats:
+def losses(outputs: Floats, training_set: QuantileTrainingSet) -> Floats:
     """For each row, the loss that `gradient` descends."""
-    means = lessons.means
-    squares = np.square((outputs[:, :means] - lessons.change[:, :means]) * lessons.clear[:, :means])
-    errors = lessons.change[..., None] - outputs[:, means:].reshape(len(outputs), -1, 3)
-    pinball = np.maximum(_LEVELS * errors, (_LEVELS - 1) * errors) * lessons.clear[..., None]
+    means = training_set.means
+    squares = np.square((outputs[:, :means] - training_set.change[:, :means]) * training_set.clear[:, :means])
+    errors = training_set.change[..., None] - outputs[:, means:].reshape(len(outputs), -1, 3)
+    pinball = np.maximum(_LEVELS * errors, (_LEVELS - 1) * errors) * training_set.clear[..., None]
     return squares.sum(axis=1) / 2 + _QUANTILE_SHARE * pinball.sum(axis=(1, 2))
 
 
-def descend(
-    weights: Weights, lessons: Lessons, *, steps: int, batch: int, rate: float, penalty: float, seed: int
+def fit_adam(
+    weights: Weights,
+    training_set: QuantileTrainingSet,
+    *,
+    steps: int,
+    batch: int,
+    rate: float,
+    penalty: float,
+    seed: int,
 ) -> Weights:
     """Adam from `weights`, on scaled inputs. Returns the second half's mean, which is steadier."""
     model = as_regressor(weights, rate, penalty).set_params(batch_size=batch)
     random = np.random.default_rng(seed)
-    rounds = -(-steps * batch // len(lessons.inputs))
-    order = np.concatenate([random.permutation(len(lessons.inputs)).astype(np.int32) for _ in range(rounds)])
+    rounds = -(-steps * batch // len(training_set.inputs))
+    order = np.concatenate(
+        [random.permutation(len(training_set.inputs)).astype(np.int32) for _ in range(rounds)]
+    )
     total, count = [np.zeros(array.shape) for array in weights], 0
     with sklearn.config_context(assume_finite=True, skip_parameter_validation=True):
         for step, rows in enumerate(order[: steps * batch].reshape(steps, batch)):
-            inputs, current = lessons.inputs[rows], model.coefs_ + model.intercepts_
+            inputs, current = training_set.inputs[rows], model.coefs_ + model.intercepts_
             outputs = outputs_of(current, inputs)
-            slope = gradient(outputs, lessons.change[rows], lessons.clear[rows], lessons.means)
+            slope = gradient(outputs, training_set.change[rows], training_set.clear[rows], training_set.means)
             model.partial_fit(inputs, outputs - slope)
             if (steps - step) % 8 == 1:
                 for array in current:

@@ -1,0 +1,57 @@
+"""All of a site's consumers behind one interface."""
+
+from collections.abc import Sequence
+
+from sunahead_agent.consumers.home_assistant import discovery_message
+from sunahead_agent.consumers.native import native_message
+from sunahead_agent.consumers.planners import emhass_message, evcc_message
+from sunahead_agent.consumers.quarters import Quarters
+from sunahead_agent.consumers.telegraf import telegraf_message
+from sunahead_agent.errors import InputError
+from sunahead_agent.forecast import Forecast, Issue, Outlook
+from sunahead_agent.messages import Message
+from sunahead_agent.settings.file import Settings
+
+
+class Publishers:
+    def __init__(self, settings: Settings) -> None:
+        self._site, self._outputs = site, outputs = settings.site, settings.outputs
+        self._planners = [
+            form
+            for form, wanted in ((evcc_message, outputs.evcc), (emhass_message, outputs.emhass))
+            if wanted
+        ]
+        if self._planners and "power" not in site.targets:
+            raise InputError(
+                f"outputs.{'evcc' if outputs.evcc else 'emhass'} needs a forecast of power. "
+                'Add "power" to site.targets, or switch that output off.'
+            )
+        self._quarters = Quarters(site)
+        self.topics = [f"{outputs.home_assistant_prefix}/status"] if outputs.home_assistant else []
+
+    def on_connect(self) -> list[Message]:
+        if not self._outputs.home_assistant:
+            return []
+        return [discovery_message(self._site, self._outputs.home_assistant_prefix)]
+
+    def on_message(self, message: Message) -> list[Message]:
+        """Home Assistant says `online` when it has started, and then wants discovery again."""
+        return self.on_connect() if message.topic in self.topics and message.payload == b"online" else []
+
+    def on_forecasts(self, forecasts: Sequence[Issue]) -> list[Message]:
+        """`forecasts` holds at most one hour and one outlook for each target."""
+        messages = [native_message(self._site, forecast) for forecast in forecasts]
+        if self._outputs.telegraf:
+            messages += [telegraf_message(self._site, forecast) for forecast in forecasts]
+        if self._planners:
+            messages += self._for_planners(
+                [forecast for forecast in forecasts if forecast.variable == "power"]
+            )
+        return messages
+
+    def _for_planners(self, forecasts: Sequence[Issue]) -> list[Message]:
+        for forecast in forecasts:
+            if isinstance(forecast, Outlook):
+                self._quarters.take_outlook(forecast)
+        series = [self._quarters.series(forecast) for forecast in forecasts if isinstance(forecast, Forecast)]
+        return [form(self._site, quarters) for quarters in series for form in self._planners]

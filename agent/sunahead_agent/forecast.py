@@ -1,0 +1,58 @@
+"""What the engine gives out: a forecast of the next hour, and an outlook for two days."""
+
+from dataclasses import dataclass
+from typing import Literal, NamedTuple
+
+from sunahead_agent.arrays import Floats
+
+FIGURES = ("mean", "p10", "p50", "p90")
+"""What is said of each window of time: its expected value and three quantiles."""
+MEAN, P10, P50, P90 = range(4)
+"""The places of `FIGURES` in a row."""
+LEVELS = (0.1, 0.5, 0.9)
+"""The probabilities of the three quantiles."""
+OUTLOOK_HOURS = 48
+
+Quality = Literal["ok", "degraded", "fallback"]
+
+
+class Cluster(NamedTuple):
+    """The kind of sky that a model has assigned, such as "broken cloud"."""
+
+    id: int
+    name: str
+
+
+UNKNOWN_CLUSTER = Cluster(-1, "unknown")
+
+
+@dataclass(frozen=True)
+class Issue:
+    """What a forecast and an outlook have in common. Instants are in seconds since 1970."""
+
+    variable: str
+    issued: int
+    """The issue time: no reading after it was used."""
+    start: int
+    """The start of the first slot."""
+    slot: int
+    """The length of each slot, in seconds."""
+    slots: Floats
+    """A row of `FIGURES` for each slot, in the variable's unit."""
+    model: str
+    cluster: Cluster
+    quality: Quality
+    flags: tuple[str, ...]
+
+
+@dataclass(frozen=True)
+class Forecast(Issue):
+    """The hour that begins at the issue time."""
+
+    hour: Floats
+    """The `FIGURES` of the whole hour's mean."""
+
+
+@dataclass(frozen=True)
+class Outlook(Issue):
+    """`OUTLOOK_HOURS` hourly slots, from the top of the hour in which the issue time lies."""

@@ -1,0 +1,79 @@
+"""Tells a solar sensor that has frozen from one that has reason to repeat itself.
+
+The reasons are three: there is next to no light, the inverter is clipping, or the sensor's steps are so
+coarse that a steady sky stays within one of them.
+"""
+
+from dataclasses import dataclass
+
+from sunahead_agent.observations.timeline import DAY_MINUTES, Timeline
+from sunahead_agent.times import DAY, HOUR
+
+NEGLIGIBLE = 0.02
+"""Of full sun."""
+_FEWEST_READINGS = 4
+_COARSE_STEPS = 100
+_LOWEST_CLIPPING_SUN = 8.0
+_FADING = 60 * DAY
+"""The highest reading halves in this time, so that the ceiling follows an array that was made smaller."""
+
+
+@dataclass
+class StuckDetector:
+    """One sensor's run of equal readings, and what is needed to judge it."""
+
+    value: float = -1.0
+    since: float = 0.0
+    until: float = 0.0
+    count: int = 0
+    stuck: bool = False
+    changes: int = 0
+    repeats: int = 0
+    """Of those changes, how many ended a run of two or more."""
+    step: float = 1e30
+    """The smallest change seen."""
+    highest: float = 0.0
+    """The most that two readings in a row have reached, so that no spike counts."""
+
+    def follow(self, time: float, value: float) -> bool:
+        """Take in the newest reading, and return whether it repeats the one before."""
+        if value == self.value:
+            self.until, self.count = time, self.count + 1
+            return True
+        if value > 0 and self.value > 0:
+            self.changes += 1
+            self.repeats += self.count > 1
+            self.step = min(self.step, abs(value - self.value))
+        held = self.value if self.count > 1 else min(self.value, value)
+        self.highest = max(self.highest * 0.5 ** (min(time - self.since, DAY) / _FADING), held)
+        self.value, self.since, self.until, self.count, self.stuck = value, time, time, 1, False
+        return False
+
+    def frozen(self, timeline: Timeline, variable: str, cadence: float, capacity: float | None) -> bool:
+        position = timeline.position(self.until)
+        if self.count < _FEWEST_READINGS or self.negligible(timeline, variable, position):
+            return False
+        lasted = timeline.daylight_seconds(self.since - cadence, self.until)
+        if lasted < HOUR:
+            return False
+        coarse = self.repeats > 2 + 0.01 * self.changes and self.value < _COARSE_STEPS * self.step
+        # The beam hardly changes round a clear noon, so a few equal means of it prove little.
+        if (coarse or (variable == "dni" and self.count < 12)) and (lasted < 3 * HOUR or self.count < 8):
+            return False
+        return variable != "power" or not self._clipping(timeline, position, capacity)
+
+    def negligible(self, timeline: Timeline, variable: str, position: int) -> bool:
+        return self.value <= max(NEGLIGIBLE * timeline.peak[variable].item(position // DAY_MINUTES), 10)
+
+    def _clipping(self, timeline: Timeline, position: int, capacity: float | None) -> bool:
+        """An inverter's limit is the most that it ever gives, and only a fair sun reaches it."""
+        if timeline.sky.sun.elevation.item(position) < _LOWEST_CLIPPING_SUN:
+            return False
+        if capacity and self.value < 0.3 * capacity:
+            return False
+        if self.value >= 0.95 * self.highest:
+            return self.changes > 0 or (capacity is not None and self.value >= 0.7 * capacity)
+        # A limit that was lowered shows in the clear-day curve before the highest reading has faded.
+        first = position - position % DAY_MINUTES
+        curve = timeline.clear["power"][first : first + DAY_MINUTES + 1 : 15]
+        return self.value >= 0.93 * float((curve[1:] - curve[:-1]).max()) / 15

@@ -1,0 +1,117 @@
+"""Runs the agent's engine over a history."""
+
+import heapq
+import itertools
+from collections.abc import Iterator
+from dataclasses import dataclass
+from datetime import datetime
+from operator import itemgetter
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+
+from sunahead_agent.arrays import Floats, Ints
+from sunahead_agent.consumers.native import DECIMALS
+from sunahead_agent.engine.batch import BatchEngine
+from sunahead_agent.engine.replay import Replay
+from sunahead_agent.errors import InputError
+from sunahead_agent.forecast import FIGURES, Forecast, Issue, Outlook
+from sunahead_agent.model.model import Model
+from sunahead_agent.observations.site_state import SiteState
+from sunahead_agent.settings.site import Site
+from sunahead_agent.times import HOUR, format_time, slot_for
+from sunahead_trainer.history.table import require_targets, rows, step_of
+from sunahead_trainer.methods.examples import blank_site_state
+from sunahead_trainer.progress import progress
+
+
+@dataclass(frozen=True)
+class Forecasts:
+    """One target's forecasts, or its outlooks, with a row for each issue time."""
+
+    issued: Ints
+    slot: int
+    """Seconds."""
+    figures: Floats
+    """(rows, windows, 4): `FIGURES` for each slot and then, except in an outlook, for the hour."""
+    clusters: list[str]
+
+
+@dataclass(frozen=True)
+class Backtest:
+    site: Site
+    model: Model
+    hours: dict[str, Forecasts]
+    outlooks: dict[str, Forecasts]
+    site_state: SiteState
+    """The engine's, with every row from `first_row` on."""
+    first_row: pd.Timestamp
+
+
+def run_backtest(table: pd.DataFrame, site: Site, model: Model, start: datetime | None = None) -> Backtest:
+    """Start cold at the first row, and keep what is issued on the slot grid from `start` on."""
+    require_targets(table, site)
+    first = (start or table.index[0]).timestamp()
+    slots = {name: model.slot or slot_for(step_of(table[name])) for name in site.targets}
+    state = blank_site_state(table, site, model.priors)
+    engine = BatchEngine(state, model)
+    kept: dict[tuple[str, bool], list[Issue]] = {(name, kind): [] for name in slots for kind in (False, True)}
+    for forecast in _issued(engine, table, first):
+        outlook = isinstance(forecast, Outlook)
+        if (
+            forecast.issued >= first
+            and forecast.issued % (HOUR if outlook else slots[forecast.variable]) == 0
+        ):
+            kept[forecast.variable, outlook].append(forecast)
+    if not all(kept[name, False] for name in slots):
+        raise InputError(
+            f"no forecast is due from {format_time(first)} on: the history ends at "
+            f"{format_time(table.index[-1].timestamp())}. Give an earlier --from, or more history."
+        )
+    hours = {name: _stack(kept[name, False], slot) for name, slot in slots.items()}
+    outlooks = {name: _stack(kept[name, True], HOUR) for name in slots}
+    return Backtest(site, model, hours, outlooks, state, table.index[0])
+
+
+def write_forecasts(backtest: Backtest, path: Path) -> None:
+    rows_by_time = heapq.merge(*itertools.starmap(_lines, backtest.hours.items()), key=itemgetter(0))
+    with path.open("w", newline="") as file:
+        file.write(f"issued,start,end,variable,{','.join(FIGURES)}\n")
+        file.writelines(line for _, line in rows_by_time)
+
+
+def _lines(variable: str, forecasts: Forecasts) -> Iterator[tuple[int, str]]:
+    """Each issue time with its lines of the file."""
+    spans = [(start, start + forecasts.slot) for start in range(0, HOUR, forecasts.slot)]
+    if len(spans) > 1:  # a single slot is the hour itself
+        spans.append((0, HOUR))
+    for time, figures in zip(forecasts.issued.tolist(), forecasts.figures.round(DECIMALS), strict=True):
+        for (start, end), (mean, low, middle, high) in zip(spans, figures.tolist(), strict=False):
+            times = f"{format_time(time)},{format_time(time + start)},{format_time(time + end)}"
+            yield time, f"{times},{variable},{mean},{low},{middle},{high}\n"
+
+
+def _issued(engine: BatchEngine, table: pd.DataFrame, outlooks_from: float) -> Iterator[Issue]:
+    replay = Replay(engine, live=False, outlooks_from=outlooks_from)
+    for time, readings in progress(rows(table), "Backtest", len(table)):
+        yield from replay.step(time, readings)
+    yield from engine.rest()
+
+
+def _stack(forecasts: list[Issue], slot: int) -> Forecasts:
+    return Forecasts(
+        np.array([forecast.issued for forecast in forecasts], int),
+        slot,
+        np.array([_figures(forecast, slot) for forecast in forecasts]),
+        [forecast.cluster.name for forecast in forecasts],
+    )
+
+
+def _figures(forecast: Issue, slot: int) -> Floats:
+    if not isinstance(forecast, Forecast):
+        return forecast.slots
+    slots = forecast.slots
+    if forecast.slot != slot:  # the starter follows the sensor's cadence, which takes some readings to show
+        slots = np.repeat(slots, 4 // len(slots), axis=0).reshape(HOUR // slot, -1, 4).mean(axis=1)
+    return np.concatenate((slots, forecast.hour[None]))

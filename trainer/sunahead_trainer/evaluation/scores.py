@@ -1,0 +1,58 @@
+"""Measures of a forecast's error, and their printed form."""
+
+from collections.abc import Mapping
+
+import numpy as np
+import pandas as pd
+
+from sunahead_agent.variables import VARIABLES
+from sunahead_trainer.evaluation.windows import Evaluation
+
+HOUR_BASELINES = {"smart_persistence": "smart persistence", "cliper": "CLIPER"}
+
+
+def rmse(forecast: pd.Series, measured: pd.Series) -> float:
+    return float(np.sqrt(np.mean(np.square(forecast - measured))))
+
+
+def skill(rows: pd.DataFrame, baseline: str) -> float:
+    """1 - RMSE / the baseline's RMSE; NaN where the baseline made no error."""
+    theirs = rmse(rows[baseline], rows["measured"])
+    return 1 - rmse(rows["mean"], rows["measured"]) / theirs if theirs else float("nan")
+
+
+def coverage(rows: pd.DataFrame) -> float:
+    """The share of measurements from p10 to p90, both included."""
+    return float(rows["measured"].between(rows["p10"], rows["p90"]).mean())
+
+
+def score_table(rows: pd.DataFrame, baselines: Mapping[str, str]) -> str:
+    """A line for each window. Bias is forecast minus measurement."""
+    lines = [
+        {
+            "lead": window,
+            "rows": len(group),
+            "RMSE": f"{rmse(group['mean'], group['measured']):.1f}",
+            "MAE": f"{(group['mean'] - group['measured']).abs().mean():.1f}",
+            "bias": f"{(group['mean'] - group['measured']).mean():+.1f}",
+            **{f"skill over {label}": f"{skill(group, name):.1%}" for name, label in baselines.items()},
+            "p10-p90": f"{coverage(group):.0%}",
+        }
+        for window, group in rows.groupby("window", sort=False, observed=True)
+    ]
+    table = pd.DataFrame(lines)
+    return table.to_string(index=False, col_space={name: len(name) + 2 for name in table})
+
+
+def describe(variable: str, evaluation: Evaluation) -> str:
+    if evaluation.hours.empty:
+        return f"{variable}: no daylight window was measured in full, so there is nothing to score."
+    parts = [
+        f"{variable} in {VARIABLES[variable].unit}, daylight only",
+        score_table(evaluation.hours, HOUR_BASELINES),
+    ]
+    if evaluation.cliper_in_sample:
+        parts.append("CLIPER was fitted to these same rows, as too few come before them. That favours it.")
+    if not evaluation.outlooks.empty:
+        parts += ["Outlook", score_table(evaluation.outlooks, {"yesterday": "same as yesterday"})]
+    return "\n".join(parts)

@@ -1,0 +1,285 @@
+"""Finds the table in a sheet: its header, its rows of data, and the series in it, wide or long."""
+
+import functools
+import re
+from dataclasses import dataclass, field
+from typing import NamedTuple
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from sunahead_agent.arrays import Bools, Ints
+from sunahead_agent.errors import InputError
+from sunahead_agent.settings.file import Settings
+from sunahead_agent.settings.history import DateOrder, HistorySettings
+from sunahead_agent.settings.tables import nearest
+from sunahead_trainer.history.parsers.files import NoHistory
+from sunahead_trainer.history.parsers.formats import Format
+from sunahead_trainer.history.parsers.names import EXACT, plain, ranks, says, words
+from sunahead_trainer.history.parsers.numbers import is_number, proven_mark
+from sunahead_trainer.history.parsers.sheets import MOST_COLUMNS, Sheet
+from sunahead_trainer.history.parsers.stamps import Stamps, sample_of, spelling_of
+from sunahead_trainer.history.parsers.time_columns import HEAD_ROWS, TimeColumns, find_time, read_time
+from sunahead_trainer.history.parsers.units import is_unit
+
+_VALUE = r"state|value|wert|messwert|val|reading|mean|valeur|valor|num value|value numeric"
+_KEY = (
+    "field", "entityid", "statisticid", "variable", "parameter", "metric", "signal", "channel", "quantity",
+    "series", "key", "topic", "tag", "item", "sensor", "sensorid", "name", "measurement",
+)  # fmt: skip
+
+
+class Series(NamedTuple):
+    """A column of a wide table, or the rows of a long one that share a name."""
+
+    name: str
+    labels: tuple[str, ...]
+    """The header's cells below the name, such as a unit."""
+    aliases: tuple[str, ...]
+    """What else the settings may call it."""
+    column: int
+    rows: Ints
+    """Counted from the first row of data."""
+    numeric: bool
+
+
+@dataclass
+class Layout:
+    sheet: Sheet
+    format: Format
+    time: TimeColumns
+    names: list[str]
+    """One for each column; empty where it has none."""
+    stamps: Stamps
+    time_is_named: bool
+    series: list[Series] = field(default_factory=list)
+    warnings: list[str] = field(default_factory=list)
+
+    @property
+    def time_name(self) -> str:
+        names = []
+        for number in self.time.roles.values():
+            last = self.sheet.columns[number][self.time.start - 1].as_py() if self.time.start else ""
+            names.append(self.names[number] or last or str(number + 1))
+        return " + ".join(names)
+
+    @property
+    def tidy(self) -> bool:
+        """Whether it has the form of a tidy file."""
+        fits = [max(ranks(series.name).values(), default=0) for series in self.series]
+        exact = EXACT in fits and set(fits) <= {0, EXACT} and not self.format.name
+        in_utc = all((self.stamps.offsets[series.rows] == 0).all() for series in self.series[:1])
+        return exact and in_utc and plain(self.time_name) == "time" and "stamp" in self.time.roles
+
+    @functools.cached_property
+    def decimal_mark(self) -> str | None:
+        """As the whole sheet proves it."""
+        columns = {series.column for series in self.series if series.numeric}
+        return proven_mark(cell for column in columns for cell in sample_of(self.body(column), 500))
+
+    def body(self, column: int) -> pa.ChunkedArray:
+        return self.sheet.columns[column][self.time.start :]
+
+    def cells(self, column: int, rows: Ints) -> pa.ChunkedArray:
+        body = self.body(column)
+        return body if len(rows) == len(body) else body.take(rows)
+
+    def place(self, row: int) -> str:
+        return self.sheet.place(self.time.start + int(row))
+
+
+def lay_out(sheet: Sheet, known: Format, settings: Settings, order: DateOrder | None) -> Layout:
+    history = settings.history
+    head = sheet.head(HEAD_ROWS)
+    if not any(map(any, head)):
+        raise NoHistory(f"{sheet.name}: is empty. Export it again.")
+    named = [number for name in history.time_names if (number := _column_called(name, head)) is not None]
+    time = find_time(sheet, head, named)
+    if time.start >= len(head):
+        raise NoHistory(f"{sheet.name}: no data in its first {HEAD_ROWS} lines. Remove what comes before it.")
+    samples = [sample_of(column[time.start :], 100) for column in sheet.columns]
+    header = head[: time.start]
+    names_row = _names_row(header, time, samples, history)
+    names = header[names_row] if names_row is not None else [""] * len(sheet.columns)
+    layout = Layout(sheet, known, time, names, read_time(sheet, time, settings, order), bool(named))
+    rows = np.flatnonzero(_stamped(layout) & _whole(layout, names_row) & _wanted(layout, history))
+    if not len(rows):
+        raise NoHistory(f"{sheet.name}: has no rows of data. Export it again.")
+    for number, name in enumerate(names):
+        if number not in time.roles.values() and (name or samples[number]):
+            cells = [row[number] for row in header]
+            below = tuple(filter(None, cells[(names_row or 0) + 1 :])) if names_row is not None else ()
+            joined = [f"{cell} {name}" for cell in cells if cell != name] + [
+                f"{name} {cell}" for cell in below
+            ]
+            aliases = (*filter(None, cells), *joined, str(number + 1), f"column {number + 1}")
+            numeric = _is_numeric(samples[number])
+            layout.series.append(Series(name or str(number + 1), below, aliases, number, rows, numeric))
+    layout.series = _lengthwise(layout, history) or layout.series
+    return layout
+
+
+def _column_called(name: str, head: list[list[str]]) -> int | None:
+    if name.isdigit() and 0 < int(name) <= len(head[0]):
+        return int(name) - 1
+    cells = ((number, cell) for row in head[:40] for number, cell in enumerate(row) if not cell[:1].isdigit())
+    return next((number for number, cell in cells if plain(cell) == plain(name)), None)
+
+
+def _is_numeric(sample: list[str]) -> bool:
+    with_digits = [cell for cell in sample if re.search(r"\d", cell)]
+    return 2 * sum(map(is_number, with_digits)) > len(with_digits)
+
+
+def _names_row(
+    header: list[list[str]], time: TimeColumns, samples: list[list[str]], history: HistorySettings
+) -> int | None:
+    """Among titles, device names, column names and units, the row of column names."""
+    wanted = {plain(name) for name in history.column_names}
+    others = [number for number in range(len(samples)) if number not in time.roles.values()]
+    filled = [number for number in others if samples[number]] or others
+
+    def merit(row: int) -> tuple[int, ...]:
+        cells = {header[row][number] for number in filled} - {""}
+        names = {cell for cell in cells if not is_number(cell) and not is_unit(cell)}
+        return (
+            bool(cells) and not header[row][0].startswith(("#datatype", "#group", "#default")),
+            len(names),
+            len(wanted & set(map(plain, cells))),
+            sum(max(ranks(name).values(), default=0) for name in names),
+            row,
+        )
+
+    rows = [row for row, cells in enumerate(header) if any(cells)]
+    after_blank = [row for row in rows if all(map(any, header[row : rows[-1]]))]
+    best = max(after_blank, key=merit, default=None)
+    if best is not None and not merit(best)[1]:
+        best = max(rows, key=merit)
+    return best
+
+
+def _stamped(layout: Layout) -> Bools:
+    """The rows that have a stamp. A few others with values are reported; many are refused."""
+    stamped = ~np.isnan(layout.stamps.clock)
+    if stamped.all():
+        return stamped
+    rows = np.flatnonzero(~stamped)
+    columns = [layout.cells(number, rows) for number in range(len(layout.names))]
+    _require_same_header(layout, rows, columns)
+    has_value = np.zeros(len(rows), bool)
+    for number, cells in enumerate(columns):
+        if number not in layout.time.roles.values():
+            has_value |= pc.match_substring_regex(cells, r"^[-+]?\d").to_numpy()
+    rows = rows[has_value]
+    if len(rows):
+        text = " ".join(layout.body(number)[int(rows[0])].as_py() for number in layout.time.roles.values())
+        problem = f"{layout.place(rows[0])}: {text[:60]!r} is no date and time"
+        if layout.stamps.order:
+            problem += f' in date_order "{layout.stamps.order}"'
+        if len(rows) > max(len(stamped) / 100, min(5, stamped.sum())):
+            raise InputError(
+                f"{problem}, and {len(rows)} rows are like it. Write all stamps alike, such as "
+                "2024-06-01 10:15, or see to `time` and `date_order` under [history]."
+            )
+        layout.warnings.append(f"{problem}. Rows left out for that: {len(rows)}.")
+    return stamped
+
+
+def _require_same_header(layout: Layout, rows: Ints, columns: list[pa.ChunkedArray]) -> None:
+    """Files that were joined repeat their header, which is harmless unless the columns changed."""
+    time_name = layout.names[next(iter(layout.time.roles.values()))]
+    if not time_name or layout.sheet.head(layout.time.start)[-1] != layout.names:
+        return
+    again = np.any([pc.equal(cells, time_name).to_numpy() for cells in columns], axis=0)
+    for place in np.flatnonzero(again).tolist()[:5000]:
+        if [plain(cells[place].as_py()) for cells in columns] != list(map(plain, layout.names)):
+            raise InputError(
+                f"{layout.place(rows[place])}: another table starts here, with other columns. "
+                "Save each table as a file of its own, and give them all."
+            )
+
+
+def _whole(layout: Layout, names_row: int | None) -> Bools:
+    """Without the rows that were cut short or ran together, whose cells may be under the wrong names."""
+    widths, start = layout.sheet.widths, layout.time.start
+    stamped = ~np.isnan(layout.stamps.clock)
+    if widths is None or not stamped.any():
+        return stamped
+    usual = int(np.median(widths[start:][stamped]))
+    named = int(widths[names_row:start].max()) if names_row is not None else usual
+    overfull = np.zeros(len(stamped), bool)
+    for number in range(named, len(layout.names)):
+        overfull |= pc.not_equal(layout.body(number), "").to_numpy() & stamped
+    if overfull.sum() > max(1, len(stamped) / 100):
+        row = int(np.argmax(overfull))
+        raise InputError(
+            f"{layout.place(row)}: has {widths[start + row]} cells, but the header has {named}. Name every "
+            "column, and put quotes round a value that holds the separator, as a decimal comma may."
+        )
+    short = stamped & (widths[start:] < min(usual, named))
+    if short.sum() > len(stamped) / 100:  # this writer leaves out empty cells at the end
+        short[:-1] = False
+    if (broken := short | overfull).any():
+        layout.warnings.append(
+            f"{layout.place(int(np.argmax(broken)))}: has too few or too many cells. "
+            f"Rows left out for that: {broken.sum()}."
+        )
+    return ~broken
+
+
+def _wanted(layout: Layout, history: HistorySettings) -> Bools:
+    wanted = np.ones(len(layout.stamps.clock), bool)
+    for key, value in history.where.items():
+        for number, name in enumerate(layout.names):
+            if plain(name) == plain(key):
+                wanted &= pc.equal(layout.body(number), value).to_numpy()
+                if not wanted.any():
+                    raise NoHistory(
+                        f"{layout.sheet.name}: no row has {value!r} under {name!r}, as `where` under "
+                        f"[history] asks. {nearest(value, pc.unique(layout.body(number))[:20].to_pylist())}"
+                    )
+    return wanted
+
+
+def _lengthwise(layout: Layout, history: HistorySettings) -> list[Series] | None:
+    """The series of a long table, which has one column of names and one of values."""
+    wanted = {plain(name) for name in history.column_names}
+    values = [series for series in layout.series if re.fullmatch(_VALUE, words(series.name))]
+    values = values or [series for series in layout.series if series.numeric]
+    if not values or (len(values) > 1 and not says(values[0].name, _VALUE)):
+        return None
+    value = values[0]
+    choices = []
+    for series in layout.series:
+        if series is not value and (not series.numeric or plain(series.name) in _KEY):
+            keys = pc.unique(layout.cells(series.column, series.rows))
+            if len(keys) <= MOST_COLUMNS and spelling_of(keys[0].as_py()) != "stamp":
+                keys = keys.to_pylist()
+                usual = len(_KEY) - _KEY.index(plain(series.name)) if plain(series.name) in _KEY else 0
+                merit = (len(wanted & set(map(plain, keys))), sum(bool(ranks(key)) for key in keys), usual)
+                choices.append((merit, -series.column, series))
+    if not choices:
+        return None
+    merit, _, key = max(choices, key=lambda choice: choice[:2])
+    if not (merit[0] or (any(merit) and says(value.name, _VALUE)) or (merit[1] and not ranks(value.name))):
+        return None
+    units = [series for series in layout.series if says(series.name, "units?|einheit|uom")]
+    keys = layout.cells(key.column, key.rows).combine_chunks().dictionary_encode()
+    which = keys.indices.to_numpy()
+    groups = np.split(key.rows[np.argsort(which, kind="stable")], np.cumsum(np.bincount(which))[:-1])
+    found = []
+    for name, rows in zip(keys.dictionary.to_pylist(), groups, strict=True):
+        stated = [
+            unit for series in units for unit in pc.unique(layout.cells(series.column, rows)).to_pylist()
+        ]
+        stated = list(filter(None, stated))
+        aliases = (name.partition(".")[2] or name, value.name)
+        if len(stated) > 1 and (ranks(name) or wanted & {plain(name)}):
+            raise InputError(
+                f"{layout.sheet.name}: {name!r} is in {stated[0]} in some rows and {stated[1]} in others. "
+                "Save each part as a file of its own, and give them all."
+            )
+        numeric = _is_numeric(sample_of(layout.cells(value.column, rows[:: len(rows) // 100 + 1]), 100))
+        found.append(Series(name, (*stated, *value.labels), aliases, value.column, rows, numeric))
+    return found

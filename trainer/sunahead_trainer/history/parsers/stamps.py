@@ -1,0 +1,151 @@
+"""Reads a column of stamps, in any usual spelling, as clock times and their offsets from UTC."""
+
+import re
+from typing import Literal, NamedTuple
+from zoneinfo import ZoneInfo
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from sunahead_agent.arrays import Floats
+from sunahead_agent.settings.history import DateOrder
+from sunahead_agent.times import DAY, HOUR, MINUTE
+from sunahead_trainer.history.parsers.dates import choose_order, read_surround
+from sunahead_trainer.history.parsers.zones import abbreviation_offset
+
+Spelling = Literal["stamp", "date", "clock", "epoch", "serial"]
+
+_CLOCK = r"(?P<hour>\d\d?):(?P<minute>\d\d)(?::(?P<second>\d\d(?:[.,]\d+)?))?"
+_STAMP = rf"^(?P<before>|.*?[^\d:]){_CLOCK}(?P<after>.*)$"
+_RANGE = r"(\d:\d\d) *(?:-|–|to|bis) +(?:\S+ )?\d\d?:\d\d(?::\d\d)?$|^(\S+ \d\d?:\d\d)-\d\d?:\d\d$"  # noqa: RUF001
+_PACKED_DATE = r"((?:19|20)\d\d(?:0[1-9]|1[0-2])[0-3]\d)"
+_RESPELLINGS = (
+    (rf"^{_PACKED_DATE}[T _:-]?([0-2]\d):?([0-5]\d)([0-5]\d)(\D.*)?$", r"\1 \2:\3:\4\5"),
+    (rf"^{_PACKED_DATE}[T _:-]?([0-2]\d):?([0-5]\d)(Z|[+-].*|\.0)?$", r"\1 \2:\3\4"),
+    (rf"^{_PACKED_DATE}[T ]?([0-2]\d)(?:\.0)?$", r"\1 \2:00"),
+    (r"^(\d+[-./]\d+[-./]\d+[ T_])(\d\d?)[.h-](\d\d)[.-](\d\d)$", r"\1\2:\3:\4"),
+    (r"^(\d+[-./]\d+[-./]\d+[ T_])(\d\d?)[.h-]?(\d\d)$", r"\1\2:\3"),
+    (r"(:\d\d)\.0$", r"\1"),
+)
+_EXCEL_EPOCH = 25569
+"""1970-01-01 as a spreadsheet's serial number."""
+
+
+class Stamps(NamedTuple):
+    clock: Floats
+    """What the clock showed, in seconds since 1970. NaN where a row has no stamp."""
+    offsets: Floats
+    """Seconds ahead of UTC. NaN where a stamp does not say."""
+    order: DateOrder | None = None
+    why: str = ""
+    """The evidence for `order`."""
+
+
+def spelling_of(cell: str) -> Spelling | None:
+    """What a cell could be. A number counts by its size alone."""
+    if len(cell) > 80 or not re.search(r"\d", cell):
+        return None
+    cell = re.sub(_RANGE, r"\1\2", cell)
+    for pattern, replacement in _RESPELLINGS:
+        cell = re.sub(pattern, replacement, cell)
+    if found := re.match(_STAMP, cell):
+        if read_surround(found["before"], found["after"]):
+            return "stamp"
+        return "clock" if read_surround(f"2000-01-01 {found['before']}", found["after"]) else None
+    if re.fullmatch(r"\d+([.,]\d+)?([eE]\+?\d\d?)?", cell):
+        number = float(cell.replace(",", "."))
+        if any(6e8 <= number / 1000**power < 4.2e9 for power in range(4)):
+            return "epoch"
+        if 29_000 < number < 73_000:
+            return "serial"
+    if re.fullmatch(r"-?\d+([.,]\d+)?e[+-]?\d+|-.*", cell, re.IGNORECASE):
+        return None
+    return "date" if read_surround(cell, "") else None
+
+
+def is_range(cell: str) -> bool:
+    """Such as `10:00 - 10:15`, of which the start is read."""
+    return re.search(_RANGE, cell) is not None and not re.search(r"\d-0[2-9]:00$", cell[-7:].lstrip())
+
+
+def read_numbers_as_stamps(cells: pa.ChunkedArray, spelling: Spelling) -> Stamps:
+    text = pc.replace_substring(cells, ",", ".")
+    text = pc.if_else(pc.match_substring_regex(text, r"^\d+(\.\d+)?([eE]\+?\d\d?)?$"), text, None)
+    numbers = text.cast(pa.float64()).to_numpy()
+    if spelling == "serial":
+        clock = np.where((numbers > 1) & (numbers < 1e5), (numbers - _EXCEL_EPOCH) * DAY, np.nan)
+        minutes = np.round(clock / MINUTE) * MINUTE
+        on_minutes = not (np.abs(clock - minutes) > 5).any()  # four decimals are good to 4.3 s
+        return Stamps(minutes if on_minutes else np.round(clock), np.full(len(cells), np.nan))
+    clock = np.round(numbers / 1000.0 ** np.floor(np.log10(np.maximum(numbers, 6e8) / 6e8) / 3), 3)
+    return Stamps(np.where(clock < 7e9, clock, np.nan), np.zeros(len(cells)))
+
+
+def read_stamps(
+    cells: pa.ChunkedArray, order: DateOrder | None, hint: DateOrder | None, zone: ZoneInfo, place: str
+) -> Stamps:
+    """`order` is the user's word and `hint` the header's. `zone` tells which CST or IST is meant."""
+    if iso := _read_iso(cells):
+        return iso
+    sample = sample_of(cells, 200)
+    if any(map(is_range, sample)):
+        cells = pc.replace_substring_regex(cells, _RANGE, r"\1\2")
+    for pattern, replacement in _RESPELLINGS:
+        if any(re.search(pattern, cell) for cell in sample):
+            cells = pc.replace_substring_regex(cells, pattern, replacement)
+    parts = pc.extract_regex(cells, _STAMP)
+    hour, minute, second = (_floats(pc.struct_field(parts, name)) for name in ("hour", "minute", "second"))
+    # Ten years have a few thousand distinct dates, so each is read once. A date alone is its midnight.
+    around = pc.binary_join_element_wise(
+        *(pc.struct_field(parts, name) for name in ("before", "after")), "\0"
+    )
+    texts = pc.coalesce(around, cells).combine_chunks().dictionary_encode()
+    which = texts.indices.to_numpy()
+    surrounds = [read_surround(*text.partition("\0")[::2]) for text in texts.dictionary.to_pylist()]
+    why = "as set"
+    if order is None:
+        order, why = choose_order([surround for surround in surrounds if surround], hint, place)
+
+    facts = np.full((len(surrounds), 3), np.nan)
+    for fact, surround in zip(facts, surrounds, strict=True):
+        if surround:
+            offset = surround.offset
+            if offset is None and surround.abbreviation:
+                offset = abbreviation_offset(surround.abbreviation, zone)
+                if offset is None:
+                    continue
+            fact[:] = np.array([surround.day(order or "dmy"), surround.afternoon, offset], float)
+    day, afternoon, offsets = (column[which] for column in facts.T)
+    hour = np.where(np.isnan(afternoon) | (hour > 12), hour, hour % 12 + 12 * afternoon)
+    seconds = np.round(hour * HOUR + minute * MINUTE + second, 3)
+    possible = (seconds <= DAY) & (minute < 60) & (second < 61)
+    doubtful = any(surround and len(surround.orders) > 1 for surround in surrounds)
+    return Stamps(np.where(possible, day * DAY + seconds, np.nan), offsets, order if doubtful else None, why)
+
+
+def sample_of(cells: pa.ChunkedArray, count: int) -> list[str]:
+    """Up to `count` cells that are not empty, from all over the column."""
+    if len(cells) > count:
+        # A slice of each chunk in turn: `take` would first join them all.
+        stride = len(cells) // count | 1
+        cells = pa.chunked_array([part.take(np.arange(0, len(part), stride)) for part in cells.chunks])
+    return [cell for cell in cells.to_pylist() if cell]
+
+
+def _read_iso(cells: pa.ChunkedArray) -> Stamps | None:
+    """The quick way, where all stamps are ISO 8601 in UTC or all have no offset."""
+    in_utc = pc.all(pc.ends_with(cells, "Z")).as_py()
+    try:
+        times = cells.cast(pa.timestamp("ms", "UTC" if in_utc else None))
+    except pa.ArrowInvalid:
+        return None
+    clock = times.cast(pa.int64()).to_numpy() / 1000
+    return Stamps(
+        np.where(np.abs(clock) < 7e9, clock, np.nan), np.full(len(cells), 0.0 if in_utc else np.nan)
+    )
+
+
+def _floats(cells: pa.ChunkedArray) -> Floats:
+    digits = pc.utf8_lpad(pc.replace_substring(pc.fill_null(cells, ""), ",", "."), 1, "0")
+    return digits.cast(pa.float64()).to_numpy()

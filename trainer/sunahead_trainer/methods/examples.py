@@ -1,0 +1,164 @@
+"""Training examples: for each issue time, the agent's features and the clear-sky index that followed."""
+
+import functools
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+
+import numpy as np
+import pandas as pd
+
+from sunahead_agent.arrays import Bools, Floats, Ints
+from sunahead_agent.errors import InputError
+from sunahead_agent.features.catalogue import feature
+from sunahead_agent.features.window import HIGHEST_INDEX, Window, fill_forward
+from sunahead_agent.forecast import OUTLOOK_HOURS
+from sunahead_agent.observations.clear_day import ClearDayPrior
+from sunahead_agent.observations.series import SECONDS, VALUE
+from sunahead_agent.observations.site_state import SiteState
+from sunahead_agent.observations.timeline import DAY_MINUTES
+from sunahead_agent.settings.site import Site
+from sunahead_agent.times import DAY, MINUTE, slot_for
+from sunahead_trainer.history.table import rows, seconds, step_of
+from sunahead_trainer.progress import progress
+
+FEWEST_DAYS = 5
+_CHUNK = 2048
+_DIMMEST = 0.02
+"""Of full sun: a slot whose reference is lower counts as dark."""
+
+
+@dataclass(frozen=True)
+class Examples:
+    """Each array has a row for each issue time; `index` and `clear` have a column for each slot."""
+
+    site_state: SiteState
+    variable: str
+    ends: Ints
+    """The issue times, as timeline positions."""
+    index: Floats
+    """What was then measured. Where `clear` is zero it repeats a neighbour, and means nothing."""
+    clear: Floats
+    """The reference as a share of full sun; zero in a slot that was dark or not measured.
+
+    Its square is the sample weight that makes an error in the index count as one in watts.
+    """
+    training: Bools
+    validation: Bools
+    """Every fifth block of days, the last among them. No training row's slots reach into one."""
+    _features: dict[str, Floats] = field(default_factory=dict, repr=False)
+
+    def __len__(self) -> int:
+        return len(self.ends)
+
+    @property
+    def times(self) -> Ints:
+        return self.site_state.timeline.origin + self.ends * MINUTE
+
+    @property
+    def peak(self) -> Floats:
+        """Full sun in the variable's unit, as one column: index x clear x peak is the measurement."""
+        return Window(self.site_state, self.variable, self.ends).peak(self.variable)
+
+    @property
+    def hour_index(self) -> Floats:
+        """The index of all slots together."""
+        return (self.index * self.clear).sum(axis=1) / self.clear.sum(axis=1)
+
+    def feature(self, name: str) -> Floats:
+        if name not in self._features:
+            self._features[name] = self.features([name])
+        return self._features[name]
+
+    def features(self, names: Sequence[str], silent: Mapping[str, int] | None = None) -> Floats:
+        """The named features side by side. `silent` hides each named sensor's last minutes."""
+        parts = []
+        for ends in np.split(self.ends, range(_CHUNK, len(self), _CHUNK)):
+            heard = {variable: ends - minutes for variable, minutes in (silent or {}).items()}
+            window = Window(self.site_state, self.variable, ends, heard)
+            parts.append(np.hstack([feature(window, name) for name in names]))
+        return np.vstack(parts)
+
+    def subset(self, chosen: Bools | Ints) -> "Examples":
+        arrays = (self.ends, self.index, self.clear, self.training, self.validation)
+        features = {name: values[chosen] for name, values in self._features.items()}
+        return Examples(self.site_state, self.variable, *(array[chosen] for array in arrays), features)  # type: ignore[arg-type,call-arg]
+
+
+def blank_site_state(table: pd.DataFrame, site: Site, priors: Mapping[str, ClearDayPrior]) -> SiteState:
+    """One that has seen nothing yet, with room for the whole history."""
+    first, last = seconds(table.index[[0, -1]])
+    return SiteState(site, first, priors, days=int((last - first) // DAY) + 2)
+
+
+def observe(table: pd.DataFrame, site: Site) -> SiteState:
+    """Run the agent's own observer over a whole history."""
+    site_state = blank_site_state(table, site, {})
+    for _, readings in progress(rows(table), "Reading the history", len(table)):
+        site_state.take(readings)
+    return site_state
+
+
+class TrainingData:
+    """All that a method is given for one target."""
+
+    def __init__(self, table: pd.DataFrame, site_state: SiteState, variable: str) -> None:
+        self.table = table
+        self.site = site_state.site
+        self.site_state = site_state
+        self.variable = variable
+        self.sensors = tuple(
+            name for name in table.columns if name in site_state.timeline.series and name != "curtailed"
+        )
+        """The variables at hand, the target among them."""
+        self.slot_minutes = slot_for(step_of(table[variable])) // MINUTE
+        times = seconds(table[variable].dropna().index)
+        self._positions = np.unique((times - site_state.timeline.origin) // MINUTE).astype(int)
+
+    @functools.cached_property
+    def hour(self) -> Examples:
+        """Issued at the target's readings, at most every five minutes, where the coming hour has daylight."""
+        _, firsts = np.unique(self._positions // 5, return_index=True)
+        examples = self._examples(self._positions[firsts], self.slot_minutes, 60 // self.slot_minutes, 1.0)
+        days = len(np.unique(examples.ends // DAY_MINUTES))
+        if days < FEWEST_DAYS - 1 or not examples.training.any() or not examples.validation.any():
+            raise InputError(
+                f"too little history to train on: {self.variable} has usable daylight hours on {days} days, "
+                f"and training needs {FEWEST_DAYS} days; two weeks or more is better. Until then, run the "
+                "agent without --model: the starter model needs no history."
+            )
+        return examples
+
+    @functools.cached_property
+    def outlook(self) -> Examples:
+        """Issued at the top of every hour, nights too, with 48 hourly slots."""
+        first, last = self._positions[[0, -1]]
+        return self._examples(np.arange(-(-first // 60) * 60, last, 60), 60, OUTLOOK_HOURS, 0.3)
+
+    def _examples(self, ends: Ints, width: int, count: int, least_measured: float) -> Examples:
+        timeline = self.site_state.timeline
+        series = timeline.series.get(self.variable)
+        if series is None:
+            raise InputError(
+                f"every value of {self.variable} is impossible. Check its unit under [history.columns]."
+            )
+        first_day, last_day = self._positions[[0, -1]] // DAY_MINUTES
+        if self.variable == "power":  # on its first day, the clear-day curve is still a guess
+            ends = ends[ends // DAY_MINUTES > first_day]
+        window = Window(self.site_state, self.variable, ends)
+        edges = ends[:, None] + width * np.arange(count + 1)
+        sums = np.diff(series.at(edges), axis=1)
+        suspect = np.diff(np.concatenate(([0], np.cumsum(series.suspect)))[edges], axis=1) > 0
+        reference, peak = window.clear_ahead(width, count), window.peak(self.variable)
+        lit = reference > _DIMMEST * peak
+        known = lit & (sums[..., SECONDS] >= 0.8 * width * MINUTE) & ~suspect
+        kept = known.any(axis=1) & (known.sum(axis=1) >= least_measured * lit.sum(axis=1))
+        scale = np.where(known, sums[..., SECONDS] * reference, np.nan)
+        index = np.minimum(sums[..., VALUE] / scale, HIGHEST_INDEX)[kept]
+        index = fill_forward(index, np.nanmean(index, axis=1, keepdims=True))
+
+        block = max(1, min(4, (last_day - first_day) // 15))
+        held_out = (last_day - np.minimum(edges[kept] // DAY_MINUTES, last_day)) // block % 5 == 0
+        clear = np.where(known, reference / peak, 0)[kept]
+        return Examples(
+            self.site_state, self.variable, ends[kept], index, clear, ~held_out.any(axis=1), held_out[:, 0]
+        )

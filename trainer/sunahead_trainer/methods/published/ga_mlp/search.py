@@ -1,0 +1,138 @@
+"""The evolutionary searches: NSGA-II for the inputs, then GA and PSO for the network."""
+
+from collections.abc import Callable, Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
+from pymoo.algorithms.moo.nsga2 import NSGA2
+from pymoo.algorithms.soo.nonconvex.ga import GA
+from pymoo.algorithms.soo.nonconvex.pso import PSO
+from pymoo.config import Config
+from pymoo.core.problem import Problem
+from pymoo.operators.crossover.sbx import SBX
+from pymoo.operators.crossover.ux import UniformCrossover
+from pymoo.operators.mutation.bitflip import BitflipMutation
+from pymoo.operators.mutation.pm import PM
+
+from sunahead_agent.arrays import Floats
+from sunahead_trainer.methods.fitted import Effort
+from sunahead_trainer.methods.published.ga_mlp.design import ACTIVATIONS, MOST_HIDDEN, Design, fit_perceptron
+from sunahead_trainer.methods.published.parts.horizon import TrainingSet
+from sunahead_trainer.methods.published.parts.parallel import run_all
+from sunahead_trainer.progress import progress
+
+Config.warnings["not_compiled"] = False  # pymoo would print it among our results
+
+
+class SearchBudget(NamedTuple):
+    population: int
+    selecting_generations: int
+    tuning_generations: int
+    repeats: int
+    sections: int
+    iterations: int
+
+
+SEARCH_BUDGETS: dict[Effort, SearchBudget] = {
+    "quick": SearchBudget(4, 2, 2, 1, 300, 8),
+    "normal": SearchBudget(16, 8, 4, 2, 4_000, 30),
+    "paper": SearchBudget(50, 50, 50, 5, 24_000, 80),
+}
+_STRIDE = 3
+"""The GA's distribution index. With pymoo's usual one, most steps would be lost in the rounding."""
+_WORST = 2.0
+"""Times the error of persistence: the most that a failed fit can count for."""
+
+
+class Fitness:
+    """A design's error: half on training and half on validation rows, as the mean of repeated fits."""
+
+    def __init__(self, training: TrainingSet, validation: TrainingSet, budget: SearchBudget) -> None:
+        self._training_set = training, validation
+        self._budget = budget
+        self._known: dict[Design, float] = {}
+
+    def __call__(self, designs: Sequence[Design]) -> Floats:
+        new = [design for design in dict.fromkeys(designs) if design not in self._known]
+        errors = run_all(_error, [(*self._training_set, design, self._budget) for design in new])
+        self._known.update(zip(new, errors, strict=True))
+        return np.array([self._known[design] for design in designs])
+
+
+def select_inputs(
+    fitness: Callable[[Sequence[Design]], Floats], count: int, budget: SearchBudget
+) -> list[tuple[Design, float]]:
+    """The Pareto front of error against the number of inputs, fewest first.
+
+    The first `count` columns are the candidates. The one after them is always an input.
+    """
+
+    def designs(masks: Floats) -> list[Design]:
+        return [Design((*np.flatnonzero(mask).tolist(), count)) for mask in masks]
+
+    # From sparse to full, so that a small population spans the front from the start.
+    draws = np.random.default_rng(0).random((budget.population, count))
+    first = draws < np.linspace(0.15, 1, budget.population)[:, None]
+    search = NSGA2(
+        budget.population, first, crossover=UniformCrossover(prob=0.7), mutation=BitflipMutation(prob=0.4)
+    )
+    problem = _Problem(
+        lambda masks: np.column_stack((fitness(designs(masks)), masks.sum(axis=1))),
+        n_var=count, n_obj=2, xl=0, xu=1, vtype=bool,
+    )  # fmt: skip
+    best = _evolve(search, problem, budget.selecting_generations, "Selecting inputs by NSGA-II")
+    front = zip(designs(best.get("X")), best.get("F")[:, 0].tolist(), strict=True)
+    return sorted(front, key=lambda member: len(member[0].columns))
+
+
+def tune(
+    fitness: Callable[[Sequence[Design]], Floats], columns: tuple[int, ...], budget: SearchBudget
+) -> dict[str, tuple[Design, float]]:
+    """The best design that each of GA and PSO finds. Both search real numbers, which are rounded."""
+    highest = np.array([MOST_HIDDEN, len(ACTIVATIONS), len(ACTIVATIONS)])
+
+    def designs(points: Floats) -> list[Design]:
+        rounded = np.clip(np.rint(points), 1, highest).astype(int).tolist()
+        return [
+            Design(columns, size, ACTIVATIONS[one - 1], ACTIVATIONS[two - 1]) for size, one, two in rounded
+        ]
+
+    problem = _Problem(lambda points: fitness(designs(points)), n_var=3, n_obj=1, xl=0.5, xu=highest + 0.5)
+    searches = {
+        "GA": GA(budget.population, crossover=SBX(prob=0.7, eta=_STRIDE), mutation=PM(prob=0.2, eta=_STRIDE)),
+        "PSO": PSO(budget.population, w=0.7298, c1=1.4962, c2=1.4962, adaptive=False),
+    }
+    results = {}
+    for name, search in searches.items():
+        best = _evolve(search, problem, budget.tuning_generations, f"Tuning by {name}")
+        results[name] = designs(best.get("X"))[0], float(best.get("F")[0, 0])
+    return results
+
+
+class _Problem(Problem):  # type: ignore[misc]
+    def __init__(self, objectives: Callable[[Floats], Floats], **shape: Any) -> None:
+        super().__init__(**shape)
+        self._objectives = objectives
+
+    def _evaluate(self, points: Floats, out: dict[str, Any], *_: Any, **__: Any) -> None:
+        out["F"] = self._objectives(points)
+
+
+def _evolve(search: Any, problem: _Problem, generations: int, label: str) -> Any:
+    search.setup(problem, termination=("n_gen", generations), seed=1)
+    for _ in progress(range(generations), label):
+        if search.has_next():
+            search.next()
+    return search.opt
+
+
+def _error(training: TrainingSet, validation: TrainingSet, design: Design, budget: SearchBudget) -> float:
+    def error(predict: Callable[[Floats], Floats]) -> float:
+        return (
+            sum(training_set.error(predict(training_set.inputs)) for training_set in (training, validation))
+            / 2
+        )
+
+    worst = _WORST * error(lambda inputs: np.zeros(len(inputs)))
+    fits = (fit_perceptron(training, design, budget.iterations, seed) for seed in range(budget.repeats))
+    return float(np.mean([min(error(each.predict), worst) for each in fits]))

@@ -1,0 +1,143 @@
+"""Clusters days into sub-trains, fits an MLP to each, and picks one by the trailing window's components."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, field, replace
+from typing import Any
+
+import numpy as np
+
+from sunahead_agent.arrays import Floats, Ints
+from sunahead_agent.features.components import component_coefficients
+from sunahead_agent.features.target import TYPICAL_INDEX
+from sunahead_agent.features.window import Window, blocks, fill
+from sunahead_agent.observations.timeline import DAY_MINUTES
+from sunahead_trainer.methods.examples import TrainingData
+from sunahead_trainer.methods.fitted import Effort, Fitted, FittedHorizon
+from sunahead_trainer.methods.graphs import GraphBuilder
+from sunahead_trainer.methods.published.parts.assembly import (
+    Notes,
+    as_fitted_horizon,
+    chosen,
+    chosen_in,
+    fit_stages,
+    forecast,
+)
+from sunahead_trainer.methods.published.parts.clustering import by_silhouette, sky_names
+from sunahead_trainer.methods.published.parts.horizon import Given, Horizon, TrainingSet
+from sunahead_trainer.methods.published.parts.network import BUDGETS, Regressor, fit_network
+from sunahead_trainer.methods.published.parts.parallel import run_all
+from sunahead_trainer.methods.published.tsc_mlp.seeding import tsc_kmeans
+
+LAGS = 5
+WEATHER = ("temp_air", "wind_speed", "wind_direction")
+OTHERS_WEIGHTS = (0.0, 0.2, 0.6)
+"""What the other days may count for in a sub-train. The paper has 0, and knows the days to come."""
+_TRAILING_SLOTS = 96
+_HIDDEN = 10
+_MOST_CLUSTERS, _FEWEST_DAYS = 6, 2
+
+
+@dataclass(frozen=True)
+class SubTrains:
+    horizon: Horizon
+    shared: list[str]
+    by_slot: list[str]
+    clusters: dict[str, Any]
+    networks: Sequence[Regressor] = ()
+    notes: Notes = field(default_factory=dict)
+
+    @property
+    def features(self) -> list[str]:
+        return [*self.shared, *self.by_slot, "cluster"]
+
+    def sections(self, given: Given) -> Floats:
+        return self.horizon.sections([given[n] for n in self.shared], [given[n] for n in self.by_slot])
+
+    def predict(self, given: Given) -> Floats:
+        sections, weights = self.sections(given), self.horizon.sections([given["cluster"]], [])
+        change = chosen([network.predict(sections) for network in self.networks], weights)
+        return self.horizon.anchor(given) + change.reshape(-1, self.horizon.slots)
+
+    def add_to(self, graph: GraphBuilder) -> tuple[str, None]:
+        sections = self.horizon.sections_in(graph, self.shared, self.by_slot)
+        weights = self.horizon.sections_in(graph, ["cluster"], [])
+        change = chosen_in(graph, [network.add_to(graph, sections) for network in self.networks], weights)
+        change = graph.op("Reshape", change, [-1, self.horizon.slots])
+        return graph.op("Add", self.horizon.anchor_in(graph), change), None
+
+
+def fit(data: TrainingData, effort: Effort) -> Fitted:
+    def stage(horizon: Horizon) -> tuple[FittedHorizon, Notes]:
+        return as_fitted_horizon(fit_sub_trains(horizon, data.sensors, effort))
+
+    return fit_stages(data, stage, stage, WEATHER)
+
+
+def fit_sub_trains(
+    horizon: Horizon,
+    sensors: Sequence[str],
+    effort: Effort,
+    minutes: int = DAY_MINUTES,
+    others_weights: Sequence[float] = OTHERS_WEIGHTS,
+) -> SubTrains:
+    """`minutes` is the length of the periods whose means are clustered: the paper sets days against hours."""
+    examples, budget = horizon.examples, BUDGETS[effort]
+    labels, levels, silhouettes = _cluster_periods(horizon, minutes)
+    weather = [f"mean:{name}:60:1" for name in WEATHER if name in sensors]
+    model = SubTrains(
+        horizon,
+        [horizon.lags(LAGS), horizon.persisted, *weather],
+        [horizon.ahead, f"extraterrestrial_ahead:{horizon.width}:{horizon.slots}"],
+        _component_rule(horizon, labels, levels),
+    )
+    given = horizon.given(model.features)
+    labelled = np.column_stack((model.sections(given), np.repeat(labels, horizon.slots)))
+    training_set = horizon.training_set(
+        labelled, examples.index - horizon.anchor(given), examples.training, budget.sections
+    )
+    jobs = [
+        (_sub_train(training_set, number, weight), _HIDDEN, budget.iterations, number)
+        for weight in others_weights
+        for number in range(len(levels))
+    ]
+    networks = iter(run_all(fit_network, jobs, "Fitting the sub-trains"))
+    trials = {weight: replace(model, networks=[next(networks) for _ in levels]) for weight in others_weights}
+    errors = {weight: horizon.validation_rmse(forecast(trial, examples)) for weight, trial in trials.items()}
+    best = min(errors, key=errors.__getitem__)
+    notes = {"silhouettes": silhouettes, "others_weight": best, "rmse_by_others_weight": errors}
+    return replace(trials[best], notes=notes)
+
+
+def _cluster_periods(horizon: Horizon, minutes: int) -> tuple[Ints, Floats, dict[int, float]]:
+    """Each row's sub-train (-1 outside training), each sub-train's mean index, and the silhouettes."""
+    examples = horizon.examples
+    periods, places = np.unique(examples.ends[examples.training] // minutes, return_inverse=True)
+    window = Window(examples.site_state, examples.variable, (periods + 1) * minutes)
+    means = fill(window.index(examples.variable, blocks(minutes, 1)), TYPICAL_INDEX).round(3)
+    result, silhouettes = by_silhouette(means, tsc_kmeans, _MOST_CLUSTERS, _FEWEST_DAYS)
+    labels = np.full(len(examples), -1)
+    labels[examples.training] = result.labels_[places]
+    return labels, result.cluster_centers_[:, 0], silhouettes
+
+
+def _component_rule(horizon: Horizon, labels: Ints, levels: Floats) -> dict[str, Any]:
+    examples = horizon.examples
+    window = Window(examples.site_state, examples.variable, examples.ends)
+    lags = window.index(examples.variable, blocks(horizon.width, LAGS))
+    tables = (lags[None, labels == number] for number in range(len(levels)))
+    return {
+        "rule": "correlation",
+        "feature": f"lag_components:{horizon.width}:{LAGS}:{_TRAILING_SLOTS}",
+        "names": [f"{name} days" for name in sky_names(levels)],
+        "center": [0.0] * LAGS**2,
+        "scale": [1.0] * LAGS**2,
+        "centroids": [component_coefficients(table)[0].round(5).tolist() for table in tables],
+        "mean_index": levels.round(3).tolist(),
+    }
+
+
+def _sub_train(labelled: TrainingSet, number: int, others_weight: float) -> TrainingSet:
+    """`labelled` has each section's sub-train as its last input."""
+    own = labelled.inputs[:, -1] == number
+    weights = labelled.weights * (np.where(own, 1, others_weight) if own.any() else 1)
+    return labelled._replace(inputs=labelled.inputs[:, :-1], weights=weights).subset(weights > 0)
