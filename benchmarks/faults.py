@@ -25,10 +25,10 @@ from typing import Any
 from benchmarks.rig import bytes_written, mosquitto_command, write_site
 from sunahead_agent.engine.engine import Engine
 from sunahead_agent.engine.replay import Replay
-from sunahead_agent.engine.scoring import measured_slots
 from sunahead_agent.forecast import Forecast
 from sunahead_agent.messages import Message, json_message
 from sunahead_agent.model.folder import STARTER, load_model
+from sunahead_agent.observations.measured import measured_slots
 from sunahead_agent.observations.reading import Reading
 from sunahead_agent.service.agent import Agent
 from sunahead_agent.service.broker import Broker

@@ -16,10 +16,10 @@ import pandas as pd
 from benchmarks.cases import Case, read_cases
 from benchmarks.markdown import print_table
 from sunahead_agent.arrays import Floats
-from sunahead_agent.engine.scoring import measured_slots
 from sunahead_agent.features.target import latest_index, usual_index
 from sunahead_agent.features.window import Window
 from sunahead_agent.model.folder import STARTER, load_model
+from sunahead_agent.observations.measured import measured_slots
 from sunahead_agent.settings.updates import UpdateSettings
 from sunahead_agent.times import HOUR
 from sunahead_agent.updates.verdict import Tally

@@ -23,13 +23,16 @@ _IRRADIANCE = (
     _Unit("lux", 1 / LUX_PER_W_M2, ("lx",)),
     _Unit("klux", 1e3 / LUX_PER_W_M2, ("klx",)),
 )
+_POWER = (
+    _Unit("W", 1, ("watt", "watts")),
+    _Unit("mW", 1e-3, ("milliwatt", "milliwatts")),
+    _Unit("kW", 1e3, ("kilowatt", "kilowatts")),
+    _Unit("MW", 1e6, ("megawatt", "megawatts")),
+)
+_PERCENT = _Unit("%", 1, ("percent", "pct"))
 _UNITS = {
-    "power": (
-        _Unit("W", 1, ("watt", "watts")),
-        _Unit("mW", 1e-3, ("milliwatt", "milliwatts")),
-        _Unit("kW", 1e3, ("kilowatt", "kilowatts")),
-        _Unit("MW", 1e6, ("megawatt", "megawatts")),
-    ),
+    **dict.fromkeys(("power", "grid_power", "power_limit"), _POWER),
+    **dict.fromkeys(("battery_soc", "relative_limit"), (_PERCENT, _Unit("fraction", 100))),
     **dict.fromkeys(("ghi", "dni", "dhi", "poa_global"), _IRRADIANCE),
     "temp_air": (
         _Unit("C", 1, ("degc", "degreec", "degreesc", "celsius", "degreescelsius")),

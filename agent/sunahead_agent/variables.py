@@ -24,7 +24,13 @@ VARIABLES = {
     "wind_direction": Variable("degrees", 0, 360, 180),
     "pressure": Variable("hPa", 400, 1100, 1000),
     "curtailed": Variable("", 0, 1, 0),
+    "battery_soc": Variable("%", 0, 105, 50),
+    "grid_power": Variable("W", -1e10, 1e10, 0),
+    "power_limit": Variable("W", 0, 1e10, 0),
+    "relative_limit": Variable("%", 0, 200, 100),
 }
+LIMIT_SIGNALS = ("curtailed", "battery_soc", "grid_power", "power_limit", "relative_limit")
+"""Those that tell when the array is held back. They judge the power readings, and are no model's input."""
 TARGETS = ("power", "ghi", "dni")
 SOLAR = ("power", "ghi", "dni", "dhi", "poa_global")
 """Those that have a clear-sky reference, and so a clear-sky index."""

@@ -65,7 +65,7 @@ def test_pushing_the_starter_pins_it_with_no_probation(bench, barn_model):
 
 
 def test_few_models_are_kept_and_two_are_loaded(tmp_path, bench, copy, monkeypatch):
-    loaded, load = [], lineup.load_model
+    loaded, load = [], model_stack.load_model
 
     def counting(folder, site):
         model = load(folder, site)

@@ -5,9 +5,11 @@ import math
 import numpy as np
 
 from sunahead_agent.arrays import Floats
+from sunahead_agent.engine.conditions import CLIMATOLOGY_AFTER, PERSISTENCE_AFTER, Conditions
 from sunahead_agent.engine.figures import Indices, slot_figures
 from sunahead_agent.features.target import TYPICAL_INDEX, latest_index, usual_index
 from sunahead_agent.features.window import Window
+from sunahead_agent.forecast import OUTLOOK_HOURS
 from sunahead_agent.observations.timeline import day_start
 from sunahead_agent.settings.site import Site
 from sunahead_agent.sky.reference import FULL_SUN, reference
@@ -20,6 +22,26 @@ _PERSISTENCE_BAND = np.array([-0.25, 0.0, 0.2])
 """How far p10, p50 and p90 lie from a held index."""
 _OVERCAST_SHARE = 0.3
 """The index of an overcast hour, as a share of the past week's."""
+
+
+def hour_stand_in(window: Window, now: Conditions, flags: list[str]) -> Indices:
+    """Choose the baseline for the next hour, and add its name to `flags`."""
+    flags.append("persistence" if now.silence <= CLIMATOLOGY_AFTER else "climatology")
+    if now.silence <= PERSISTENCE_AFTER:  # the readings are there, and it is the model that cannot be used
+        return persistence(window, 4, 5)
+    return fading(window, now.heard, now.time, 4, 5)
+
+
+def outlook_stand_in(window: Window, flags: list[str]) -> Indices:
+    """Choose the baseline for the outlook, and add its name to `flags`. Snow is expected to stay."""
+    snowed = "snow" in flags
+    flags.append("persistence" if snowed else "climatology")
+    return (persistence if snowed else climatology)(window, OUTLOOK_HOURS, OUTLOOK_HOURS)
+
+
+def with_blind_spots(indices: Indices, window: Window, now: Conditions) -> Indices:
+    """Return the model's hour, allowing for what the readings cannot show."""
+    return indices
 
 
 def persistence(window: Window, slots: int, rows: int) -> Indices:

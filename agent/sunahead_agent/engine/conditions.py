@@ -26,6 +26,10 @@ class Conditions(NamedTuple):
     """Seconds for which the target's reading is overdue."""
     heard: float
     """The last reading of the target or of a sensor that can stand in for it."""
+    blind: bool = False
+    """The latest readings do not show the sky, so the site's own errors neither correct nor teach."""
+    sky_seen: bool = True
+    """False until there is a reading to tell the sky's cluster from."""
 
 
 def conditions(site_state: SiteState, target: str, inputs: Sequence[str], time: int) -> Conditions:

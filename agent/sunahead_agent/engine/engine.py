@@ -11,12 +11,12 @@ from sunahead_agent.arrays import Floats
 from sunahead_agent.engine import baselines
 from sunahead_agent.engine.conditions import Conditions, conditions
 from sunahead_agent.engine.issuer import ErrorHandler, Issuer
-from sunahead_agent.engine.scoring import daylight_hour, measured_slots
 from sunahead_agent.engine.snapshot import Snapshot, StoredHours, restored, take_snapshot
 from sunahead_agent.features.window import Window
 from sunahead_agent.forecast import OUTLOOK_HOURS, UNKNOWN_CLUSTER, Forecast, Issue, Outlook
 from sunahead_agent.model.model import Model
 from sunahead_agent.observations import hours
+from sunahead_agent.observations.measured import daylight_hour, measured_slots
 from sunahead_agent.observations.reading import DayWeather, Reading
 from sunahead_agent.observations.site_state import SiteState
 from sunahead_agent.settings.site import Site
@@ -105,6 +105,10 @@ class Engine:
     def rejected(self) -> Counter[str]:
         """Count the readings that were left out since the start, by cause."""
         return self._state.rejected + Counter(night=self._state.screening.zeroed.total())
+
+    def hints(self, now: float) -> list[str]:
+        """Return a sentence with its remedy for each thing that looks wrong with the readings."""
+        return self._state.hints(now)
 
     def skill(self) -> dict[str, Skill]:
         """Return each target's live skill over smart persistence."""

@@ -6,7 +6,7 @@ import numpy as np
 
 from sunahead_agent.arrays import Floats
 from sunahead_agent.engine import baselines
-from sunahead_agent.engine.conditions import CLIMATOLOGY_AFTER, PERSISTENCE_AFTER, STALE_AFTER, Conditions
+from sunahead_agent.engine.conditions import STALE_AFTER, Conditions
 from sunahead_agent.engine.figures import Indices, hour_figures, slot_figures
 from sunahead_agent.engine.scoring import Pending, Scorecard
 from sunahead_agent.features.target import latest_index
@@ -41,16 +41,19 @@ class Issuer:
             prediction = self._predict(self._target.hour, window, flags)
             self._cluster = prediction.cluster() if prediction else self._cluster or UNKNOWN_CLUSTER
             if prediction is None or quality == "fallback":
-                quality, indices = "fallback", _stand_in(window, now, flags)
+                quality, indices = "fallback", baselines.hour_stand_in(window, now, flags)
             else:
-                indices = Indices(prediction.mean[0], prediction.quantiles[0])
+                indices = baselines.with_blind_spots(
+                    Indices(prediction.mean[0], prediction.quantiles[0]), window, now
+                )
             count = len(indices.mean)
             figures = hour_figures(indices, window.clear_ahead(60 // count, count)[0], slot)
-            if quality != "fallback":
+            if quality != "fallback" and not now.blind:
                 self._calibrate(window, now, figures, on_grid=now.time % slot == 0)
+        cluster = self._cluster if now.sky_seen else UNKNOWN_CLUSTER
         return Forecast(
             self._variable, now.time, now.time, slot, figures[:-1],
-            self._model.id, self._cluster, quality, (*flags, *window.flags), figures[-1],
+            self._model.id, cluster, quality, (*flags, *window.flags), figures[-1],
         )  # fmt: skip
 
     def outlook(self, window: Window, now: Conditions) -> Outlook:
@@ -59,11 +62,7 @@ class Issuer:
         model, cluster = self._target.outlook, self._cluster or UNKNOWN_CLUSTER
         prediction = None if quality == "fallback" else self._predict(model, window, flags)
         if prediction is None:
-            quality = "fallback"
-            snowed = "snow" in flags
-            flags.append("persistence" if snowed else "climatology")
-            baseline = baselines.persistence if snowed else baselines.climatology
-            indices = baseline(window, OUTLOOK_HOURS, OUTLOOK_HOURS)
+            quality, indices = "fallback", baselines.outlook_stand_in(window, flags)
         else:
             indices = Indices(prediction.mean[0], prediction.quantiles[0])
             cluster = prediction.cluster() if model.clusters else cluster
@@ -92,10 +91,3 @@ class Issuer:
 
 def _dark_ahead(window: Window) -> bool:
     return not window.timeline.lit(window.ends.item()) or not window.clear_ahead(15, 4).any()
-
-
-def _stand_in(window: Window, now: Conditions, flags: list[str]) -> Indices:
-    flags.append("persistence" if now.silence <= CLIMATOLOGY_AFTER else "climatology")
-    if now.silence <= PERSISTENCE_AFTER:  # the readings are there, and it is the model that cannot be used
-        return baselines.persistence(window, 4, 5)
-    return baselines.fading(window, now.heard, now.time, 4, 5)

@@ -100,6 +100,10 @@ class SiteState:
         if len(self.weather) > _WEATHER_DAYS:
             del self.weather[next(iter(self.weather))]
 
+    def hints(self, now: float) -> list[str]:
+        """Return a sentence with its remedy for each thing that looks wrong with the readings."""
+        return []
+
     def silence(self, variable: str, time: float) -> float:
         """Seconds for which a reading is overdue. For a solar variable only daylight counts."""
         sensor = self.sensors[variable]

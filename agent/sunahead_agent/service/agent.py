@@ -156,7 +156,10 @@ class Agent:
                 self._hinted[cause] = uptime
             self._reported = rejected
             document = health(self.engine, self._clock.now, rejected) | {
-                "hints": [HINTS[cause] for cause in self._hinted],
+                "hints": [
+                    *(HINTS[cause] for cause in self._hinted),
+                    *self.engine.hints(self._clock.now or 0),
+                ],
                 "errors": self._errors,
                 "uptime_s": round(uptime - self._started),
                 "store": self.store.health(),

@@ -28,6 +28,8 @@ class Site:
     capacity_w: float | None = None
     tilt: float | None = None
     azimuth: float | None = None
+    export_limit_w: float | None = None
+    """The most that may flow to the grid, or None where there is no limit."""
 
     def __post_init__(self) -> None:
         # The id is one level of every topic, and part of file names.
@@ -37,6 +39,7 @@ class Site:
         require_range("longitude", self.longitude, -180, 180, "degrees east")
         require_range("altitude", self.altitude, -500, 9000, "metres")
         require_range("capacity_w", self.capacity_w, 1, 1e10, "watts")
+        require_range("export_limit_w", self.export_limit_w, 0, 1e10, "watts")
         require_range("tilt", self.tilt, 0, 90, "degrees above the horizontal")
         require_range("azimuth", self.azimuth, 0, 360, "degrees clockwise from north")
         require_zone("timezone", self.timezone)

@@ -6,10 +6,10 @@ import numpy as np
 import pandas as pd
 
 from sunahead_agent.arrays import Floats, Ints
-from sunahead_agent.engine.scoring import LOWEST_SUN
 from sunahead_agent.features.target import latest_index
 from sunahead_agent.features.window import Window, blocks
 from sunahead_agent.forecast import FIGURES, OUTLOOK_HOURS
+from sunahead_agent.observations.measured import LOWEST_SUN
 from sunahead_agent.observations.series import SECONDS, VALUE
 from sunahead_agent.observations.site_state import SiteState
 from sunahead_agent.times import HOUR, MINUTE

@@ -18,6 +18,7 @@ from sunahead_agent.observations.site_state import SiteState
 from sunahead_agent.observations.timeline import DAY_MINUTES
 from sunahead_agent.settings.site import Site
 from sunahead_agent.times import DAY, MINUTE, slot_for
+from sunahead_agent.variables import LIMIT_SIGNALS
 from sunahead_trainer.history.table import rows, seconds, step_of
 from sunahead_trainer.progress import progress
 
@@ -107,7 +108,7 @@ class TrainingData:
         self.site_state = site_state
         self.variable = variable
         self.sensors = tuple(
-            name for name in table.columns if name in site_state.timeline.series and name != "curtailed"
+            name for name in table.columns if name in site_state.timeline.series and name not in LIMIT_SIGNALS
         )
         """The variables at hand, the target among them."""
         self.slot_minutes = slot_for(step_of(table[variable])) // MINUTE
