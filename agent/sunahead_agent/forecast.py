@@ -26,6 +26,15 @@ class Cluster(NamedTuple):
 UNKNOWN_CLUSTER = Cluster(-1, "unknown")
 
 
+class Energy(NamedTuple):
+    """What an outlook expects between two instants, in seconds since 1970."""
+
+    start: int
+    end: int
+    figures: Floats
+    """`FIGURES` in Wh, or in Wh/m2 for irradiance. The quantiles are those of the whole span's energy."""
+
+
 @dataclass(frozen=True)
 class Issue:
     """What a forecast and an outlook have in common. Instants are in seconds since 1970."""
@@ -56,3 +65,8 @@ class Forecast(Issue):
 @dataclass(frozen=True)
 class Outlook(Issue):
     """`OUTLOOK_HOURS` hourly slots, from the top of the hour in which the issue time lies."""
+
+    today: Energy
+    """From the issue time to the next local midnight."""
+    tomorrow: Energy
+    """The whole of the next local day."""

@@ -10,6 +10,7 @@ import numpy as np
 from sunahead_agent.arrays import Floats
 from sunahead_agent.engine import baselines
 from sunahead_agent.engine.conditions import Conditions, conditions
+from sunahead_agent.engine.energy import day_energies
 from sunahead_agent.engine.issuer import ErrorHandler, Issuer
 from sunahead_agent.engine.snapshot import Snapshot, StoredHours, restored, take_snapshot
 from sunahead_agent.features.window import Window
@@ -170,9 +171,11 @@ class Engine:
 
     def _outlook_from_the_sun(self, variable: str, time: int, cause: str) -> Outlook:
         start = time - time % HOUR
+        slots = self._typical_sky(variable, start, HOUR, OUTLOOK_HOURS)
         return Outlook(
-            variable, time, start, HOUR, self._typical_sky(variable, start, HOUR, OUTLOOK_HOURS),
+            variable, time, start, HOUR, slots,
             self._model.id, UNKNOWN_CLUSTER, "fallback", (cause, "climatology"),
+            *day_energies(slots, time, self.site.zone),
         )  # fmt: skip
 
     def _typical_sky(self, variable: str, start: int, slot: int, count: int) -> Floats:

@@ -7,6 +7,7 @@ import numpy as np
 from sunahead_agent.arrays import Floats
 from sunahead_agent.engine import baselines
 from sunahead_agent.engine.conditions import STALE_AFTER, Conditions
+from sunahead_agent.engine.energy import day_energies
 from sunahead_agent.engine.figures import Indices, hour_figures, slot_figures
 from sunahead_agent.engine.scoring import Pending, Scorecard
 from sunahead_agent.features.target import latest_index
@@ -70,6 +71,7 @@ class Issuer:
         return Outlook(
             self._variable, now.time, now.time - now.time % HOUR, HOUR, slots,
             self._model.id, cluster, quality, (*flags, *window.flags),
+            *day_energies(slots, now.time, window.timeline.site.zone),
         )  # fmt: skip
 
     def _predict(self, model: HorizonModel, window: Window, flags: list[str]) -> Prediction | None:
