@@ -3,6 +3,7 @@
 import argparse
 import contextlib
 import logging
+import math
 import os
 from collections.abc import Sequence
 from pathlib import Path
@@ -28,6 +29,20 @@ def main(arguments: Sequence[str] | None = None) -> int:
         "--seconds", type=_seconds, default=10.0, metavar="N", help="how long to listen; default: 10"
     )
     check.set_defaults(command=_check)
+    record = commands.add_parser("record", help="print the messages on the site's input topics as a capture")
+    record.add_argument("--site", type=Path, required=True, help="the site file")
+    record.add_argument(
+        "--seconds", type=_seconds, default=math.inf, metavar="N", help="how long; default: until stopped"
+    )
+    record.set_defaults(command=_record)
+    play = commands.add_parser("play", help="run the agent on a capture, and print what it would publish")
+    play.add_argument("capture", type=Path, help="what `record` wrote, gzipped or not; - for standard input")
+    play.add_argument("--site", type=Path, required=True, help="the site file")
+    play.add_argument("--model", type=Path, metavar="DIR", help="a model folder; default: the starter model")
+    play.add_argument(
+        "--every", type=_minutes, default=1, metavar="MINUTES", help="the time between forecasts; default: 1"
+    )
+    play.set_defaults(command=_play)
     options = parser.parse_args(arguments)
     handler = logging.StreamHandler()
     handler.addFilter(QuietLog())
@@ -53,6 +68,34 @@ def _seconds(text: str) -> float:
         if 0 < (seconds := float(text)) <= 86_400:
             return seconds
     raise argparse.ArgumentTypeError(f"{text!r} is no time to listen. Give seconds, from above 0 to 86400.")
+
+
+def _minutes(text: str) -> int:
+    with contextlib.suppress(ValueError):
+        if (minutes := int(text)) > 0 and 60 % minutes == 0:
+            return minutes
+    raise argparse.ArgumentTypeError(f"{text!r} does not divide an hour. Give minutes such as 1, 5 or 15.")
+
+
+def _record(options: argparse.Namespace) -> int:
+    from sunahead_agent.service.record import record
+
+    record(load_settings(options.site), options.seconds)
+    return 0
+
+
+def _play(options: argparse.Namespace) -> int:
+    from sunahead_agent.service.capture import capture_line, read_capture
+    from sunahead_agent.service.play import play
+
+    play(
+        read_capture(options.capture),
+        load_settings(options.site),
+        options.model,
+        lambda time, message: print(capture_line(time, message)),
+        every=60 * options.every,
+    )
+    return 0
 
 
 def _check(options: argparse.Namespace) -> int:

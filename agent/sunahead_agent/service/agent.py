@@ -35,7 +35,10 @@ class Agent:
         send: Callable[[Message], None],
         wall: Callable[[], float] = time.time,
         steady: Callable[[], float] = time.monotonic,
+        every: int = MINUTE,
     ) -> None:
+        """Only the forecasts that are issued at a multiple of `every` seconds are published."""
+        self._every = every
         self._site = settings.site
         self._send_one = send
         self._steady = steady
@@ -127,6 +130,7 @@ class Agent:
             self._report()
 
     def _announce(self, forecasts: Sequence[Issue]) -> None:
+        forecasts = [forecast for forecast in forecasts if forecast.issued % self._every == 0]
         if not forecasts:
             return
         newest = {(forecast.variable, type(forecast)): forecast for forecast in forecasts}
