@@ -22,7 +22,7 @@ from sunahead_agent.model.folder import STARTER, load_model
 from sunahead_agent.observations.measured import measured_slots
 from sunahead_agent.settings.updates import UpdateSettings
 from sunahead_agent.times import HOUR
-from sunahead_agent.updates.verdict import Tally
+from sunahead_agent.updates.probation import Tally
 from sunahead_trainer.methods.examples import observe
 from sunahead_trainer.training import train
 

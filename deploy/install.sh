@@ -80,7 +80,7 @@ add_user_and_folders() {
         useradd --system --gid sunahead --home-dir "$state" --shell /usr/sbin/nologin sunahead
     install -d -m 750 -o root -g sunahead "$settings"
     install -d -m 750 -o sunahead -g sunahead "$state"
-    # `state_dir` defaults to "state" beside the site file, so a site file from a desk works unchanged.
+    # `state_dir` defaults to "state" beside the site file, so a site file from another computer works unchanged.
     [ -e "$settings/state" ] || ln -sfn "$state" "$settings/state"
     install -m 644 "$here/site.example.toml" "$settings/"
 }

@@ -89,7 +89,7 @@ def test_a_month_of_forecasts_with_no_broker_takes_no_memory_and_none_is_sent_la
             assert connection.receive(rig.PATIENCE).payload == b"newest"
 
 
-def test_what_a_desk_command_sends_waits_for_the_broker(tmp_path):
+def test_what_a_command_sends_waits_for_the_broker(tmp_path):
     port = free_port()
     with Broker(MqttSettings(port=port), ["note"]) as connection:
         with pytest.raises(RunError, match="refused"):

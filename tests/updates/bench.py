@@ -62,7 +62,7 @@ def scaled(source, folder, factor):
 
 
 class Bench:
-    """The real agent, less its connection, and a desk that hands it messages."""
+    """The real agent, less its connection, and an engineer who hands it messages."""
 
     def __init__(self, site_file, model=None, **clocks):
         self.site_file, self.sent = site_file, []

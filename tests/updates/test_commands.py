@@ -139,7 +139,7 @@ def test_no_path_escapes(tmp_path, bench):
     assert not list(tmp_path.rglob("*escaped"))
 
 
-def test_the_desk_sends_no_file_from_outside_the_folder(tmp_path, barn_model):
+def test_a_push_sends_no_file_from_outside_the_folder(tmp_path, barn_model):
     folder = altered(
         barn_model, tmp_path / "m", in_manifest=lambda m: m["files"].update({"../fleet.key": ""})
     )

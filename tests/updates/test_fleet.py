@@ -60,7 +60,7 @@ def test_dask_workers_need_no_shared_folder(tmp_path, sunahead, monkeypatch):
     fleet, port = tmp_path / "desk/fleet", free_port()
     for name, days in (("a", 7), ("b", 2)):
         add_site(fleet, name, days=days)
-    # A worker that opens anything of the desk's dies.
+    # A worker that opens any of the fleet folder dies.
     (spy := tmp_path / "spy.py").write_text(
         "import os, sys\n"
         f"ours = lambda event, what: event == 'open' and {str(fleet)!r} in str(what[0])\n"

@@ -1,4 +1,4 @@
-"""The desk's commands against real agent processes on a real broker."""
+"""The commands of `sunahead` against real agent processes on a real broker."""
 
 import contextlib
 import json
@@ -170,9 +170,13 @@ def cutting_at(*marks):
 
 def test_transfers_survive_cuts_on_both_sides(tmp_path, port, sunahead, barn_model, monkeypatch):
     monkeypatch.setattr("sunahead_trainer.remote.client._ASK_AGAIN", 0.3)
-    at_site, at_desk = cutting_at(b"piece/3", b'"state":"done"', b'"runs"'), cutting_at(b"piece/1")
-    with relay(port, at_site) as site_port, relay(port, at_desk) as desk_port, rig.subscriber(port) as client:
-        desk = keyed_site(tmp_path, desk_port)
+    at_site, at_sender = cutting_at(b"piece/3", b'"state":"done"', b'"runs"'), cutting_at(b"piece/1")
+    with (
+        relay(port, at_site) as site_port,
+        relay(port, at_sender) as sender_port,
+        rig.subscriber(port) as client,
+    ):
+        desk = keyed_site(tmp_path, sender_port)
         with rig.agent(keyed_site(tmp_path / "site", site_port, keys=tmp_path)):
             online(client)
             feed = rows(history()[40:])
@@ -181,7 +185,7 @@ def test_transfers_survive_cuts_on_both_sides(tmp_path, port, sunahead, barn_mod
             assert (result.status, "on probation" in result.out) == (0, True)
             assert sunahead("pull", *signing(desk), "--out", tmp_path / "out.csv").status == 0
             assert next_forecast(client, feed)["model"] == pack(barn_model).model
-    assert at_site.marks == at_desk.marks == []
+    assert at_site.marks == at_sender.marks == []
 
 
 @needs_mosquitto

@@ -17,7 +17,7 @@ from sunahead_agent.model.model import Model
 from sunahead_agent.settings.file import load_settings
 from sunahead_agent.updates import model_stack
 from sunahead_agent.updates.control import Control
-from sunahead_agent.updates.verdict import Tally
+from sunahead_agent.updates.probation import Tally
 from sunahead_trainer.history.table import rows
 from sunahead_trainer.publishing import readings_message
 from sunahead_trainer.remote.archive import pack
@@ -97,10 +97,10 @@ def test_a_bad_model_is_rolled_back_across_a_restart(tmp_path, bench, barn_model
 
 
 @pytest.mark.parametrize("factor", [0.001, 0.1, 1000])
-def test_a_model_on_the_wrong_scale_is_rolled_back_with_its_seed(tmp_path, bench, barn_model, factor):
+def test_a_model_on_the_wrong_scale_is_rolled_back_with_its_prior(tmp_path, bench, barn_model, factor):
     def rescale(manifest):
-        seed = manifest["clear_day"]["power"]
-        seed["values"] = [value * factor for value in seed["values"]]
+        prior = manifest["clear_day"]["power"]
+        prior["values"] = [value * factor for value in prior["values"]]
 
     days, untouched = history(days=2, step=30, cloudy=False)[:70], Bench(keyed_site(tmp_path / "untouched"))
     untouched.feed(days)
@@ -113,7 +113,7 @@ def test_a_model_on_the_wrong_scale_is_rolled_back_with_its_seed(tmp_path, bench
 
 
 def test_the_first_forecast_after_a_push_is_on_the_new_models_scale(tmp_path, barn_model):
-    site = replace(BARN, capacity_w=12_000)  # so that the first day's guess is far from the seed
+    site = replace(BARN, capacity_w=12_000)  # so that the first day's guess is far from the prior
     bench, always = (
         Bench(keyed_site(tmp_path / str(model is None), site=site), model) for model in (None, barn_model)
     )

@@ -22,15 +22,19 @@ __all__ = ["Broker", "Connected"]
 log = logging.getLogger(__name__)
 
 _KEEPALIVE = 30
+"""After this many silent seconds the broker is pinged, so that a dead connection is noticed."""
 _FIRST_WAIT, _LONGEST_WAIT = 0.5, 30.0
+"""The wait between tries to connect grows from the first to the second, in seconds."""
 _STEADY_AFTER = 10
-"""Seconds that a connection must last for the next wait to be short again."""
+"""A connection must last this many seconds for the next wait to be short again."""
 _MOST_UNCONFIRMED = 10_000
+"""No more messages than this wait for the broker's receipt. Left alone, paho queues without limit."""
 
 
 def back_off(failures: int) -> float:
-    """Seconds to the next try. The jitter keeps a fleet from coming back all at once."""
-    return min(_FIRST_WAIT * 2 ** min(failures / 2, 16), _LONGEST_WAIT) * random.uniform(0.5, 1)
+    """Return the seconds to the next try. The jitter keeps a fleet from coming back all at once."""
+    doublings = min(failures / 2, 16)  # any more would only overflow
+    return min(_FIRST_WAIT * 2**doublings, _LONGEST_WAIT) * random.uniform(0.5, 1)
 
 
 class _Client(Client):
@@ -58,7 +62,7 @@ class _Client(Client):
 
 
 class Broker:
-    """Serves the agent and the desk commands alike. It connects in the background, and again when cut off."""
+    """A connection, for the agent or a command. It is made in the background, and again when cut off."""
 
     def __init__(
         self,
@@ -71,8 +75,9 @@ class Broker:
     ) -> None:
         """Raises InputError for a password or certificate that cannot be read.
 
-        A desk command's messages wait out a cut. An agent's, which `agent_id` marks, are dropped: it says
-        what is then current. Its fixed id ends any earlier session, whose last will would else come late.
+        While cut off, a command's messages wait. An agent, which gives its `agent_id`, drops them and says
+        what is current on its return. Its fixed id ends any earlier session, whose last will would else
+        come late.
         """
         self._settings = settings
         self._topics = list(dict.fromkeys(topics))
@@ -203,4 +208,5 @@ class Broker:
 
 
 def _send_at_once(_client: Client, _data: Any, connection: Any) -> None:
+    """Turn Nagle's algorithm off, which would hold a small message back for up to 40 ms."""
     connection.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)

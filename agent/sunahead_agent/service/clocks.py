@@ -24,17 +24,21 @@ from sunahead_agent.times import DAY, HOUR, MINUTE, format_time
 log = logging.getLogger(__name__)
 
 Guard = Callable[[str], AbstractContextManager[None]]
-"""Logs an exception in the named work, and goes on."""
+"""A guard logs any exception in the named work, and goes on."""
 
 _SKEW = 5 * MINUTE
-"""How far a sensor's clock may run ahead of ours."""
+"""A sensor's clock may run this many seconds ahead of the agent's."""
 _JUMP = 30
-"""Seconds by which the system clock must leave the steady one to have jumped."""
+"""The system clock has jumped when it leaves the steady one by more seconds than this."""
 _LONGEST_GAP = 366 * DAY
+"""A stamp further ahead than this is believed only when the next one follows on from it."""
 _STAMPS_TO_GO_BACK = 12
+"""This many old stamps in a row turn the messages clock back."""
 
 
 class Clock(ABC):
+    """The agent's sense of time. It drives the engine and the store."""
+
     def __init__(self, engine: Engine, store: Store, surviving: Guard) -> None:
         self.rejected: Counter[str] = Counter()
         """The readings that this clock left out, by cause."""
@@ -65,6 +69,7 @@ class Clock(ABC):
     def save(self) -> None: ...
 
     def _flag(self, flag: str, now: float, seconds: float | None = None) -> None:
+        """Put a flag on the forecasts that are issued in the `seconds` from `now`."""
         if seconds is None:  # long enough for a forecast to follow, however coarse the readings
             seconds = max(self._engine.slot(variable) for variable in self._engine.site.targets) + MINUTE
         self._flagged[flag] = now - MINUTE, now + seconds
@@ -96,6 +101,8 @@ class Clock(ABC):
 
 
 class SystemClock(Clock):
+    """Time is the machine's, and a forecast is issued on each whole minute."""
+
     def __init__(
         self,
         engine: Engine,
@@ -233,6 +240,7 @@ class MessageClock(Clock):
         return len(self._strays)
 
     def _follow_strays(self) -> list[tuple[float, list[Reading]]]:
+        """Move the clock to the stamps that kept far from it, and return them as steps."""
         steps, self._strays = self._strays, []
         if self.now is not None:
             self._jump(self.now, steps[0][0] - MINUTE)
@@ -249,6 +257,7 @@ class MessageClock(Clock):
         self._replay.now, self._leapt_from = now, None
 
     def _step(self, stamp: float, readings: list[Reading]) -> list[Issue]:
+        """Take in the readings of one instant, and return the forecasts that follow."""
         now = self.now
         if now is not None and stamp > now:
             self._leapt_from = now if stamp - now > DAY else None

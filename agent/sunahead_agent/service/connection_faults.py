@@ -8,8 +8,10 @@ from sunahead_agent.settings.mqtt import MqttSettings
 
 
 class ConnectionFault(NamedTuple):
+    """One reason why there is no connection."""
+
     text: str
-    """With the remedy."""
+    """It names the cause and the remedy."""
     lasting: bool = False
     """True where trying again is unlikely to help."""
 
@@ -21,6 +23,7 @@ LOST = ConnectionFault(
 
 
 def of_error(error: BaseException) -> ConnectionFault:
+    """Explain an exception that was raised while connecting."""
     if isinstance(error, ssl.SSLCertVerificationError):
         return ConnectionFault(
             f"its TLS certificate is not trusted ({error.verify_message}). "
@@ -44,7 +47,7 @@ def of_error(error: BaseException) -> ConnectionFault:
 
 
 def of_refusal(reason: str, settings: MqttSettings) -> ConnectionFault:
-    """`reason` is the name of the code with which the broker answered."""
+    """Explain a refusal. `reason` is the name of the code with which the broker answered."""
     if reason not in ("Not authorized", "Bad user name or password"):
         return ConnectionFault(f"it refused the connection ({reason}). Its own log says why.")
     if settings.username:
@@ -55,7 +58,7 @@ def of_refusal(reason: str, settings: MqttSettings) -> ConnectionFault:
 
 
 def of_hanging_up(settings: MqttSettings) -> ConnectionFault:
-    """The broker closed the connection with no answer."""
+    """Explain a broker that closed the connection with no answer."""
     if not settings.encrypted:
         return ConnectionFault(
             "it hung up without an answer. If that port speaks TLS, set `tls = true` under [mqtt]."

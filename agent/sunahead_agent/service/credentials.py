@@ -12,6 +12,7 @@ PASSWORD_VARIABLE = "SUNAHEAD_MQTT_PASSWORD"
 
 
 def password(settings: MqttSettings) -> str | None:
+    """Return the password, from its file or the environment, or None if there is none."""
     if path := settings.password_file:
         data = _read(path, "password_file")
         encoding = "utf-16" if data.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)) else "utf-8-sig"
@@ -31,7 +32,7 @@ def password(settings: MqttSettings) -> str | None:
 
 
 def tls_context(settings: MqttSettings) -> ssl.SSLContext | None:
-    """The broker's certificate and name are always checked."""
+    """Return None for a plain connection. The broker's certificate and name are always checked."""
     if not settings.encrypted:
         return None
     context = ssl.SSLContext(ssl.PROTOCOL_TLS_CLIENT)

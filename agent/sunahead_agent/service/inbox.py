@@ -9,9 +9,15 @@ from sunahead_agent.messages import Message
 from sunahead_agent.service.limits import Allowance
 
 LARGEST_PAYLOAD = 2**20
+"""A payload of more bytes than this is dropped unread."""
 _OVERHEAD = 250
-"""Bytes that a waiting message takes beside its topic and payload."""
+"""A waiting message takes this many bytes beside its topic and payload."""
 _BURST_SECONDS = 4
+"""This many seconds' worth of messages may come at once, as retained ones do after a connection."""
+_LONGEST_PAUSE, _PAUSE_STEP = 0.2, 0.005
+"""The agent gives way to a burst for the first number of seconds at most, in steps of the second."""
+_BURST_ARRIVALS, _BURST_BACKLOG = 5, 200
+"""A burst is under way while more messages than the first come in a step, and more than the second wait."""
 
 
 class Connected:
@@ -19,6 +25,8 @@ class Connected:
 
 
 class Inbox:
+    """A queue of messages that one thread fills and another empties."""
+
     def __init__(
         self, megabytes: int = 32, rate: float | None = None, spared: Callable[[str], bool] = lambda _: False
     ) -> None:
@@ -36,6 +44,7 @@ class Inbox:
         self._arrivals = 0
 
     def dropped(self) -> Counter[str]:
+        """Count the messages that were dropped, by cause."""
         with self._changed:
             return self._dropped.copy()
 
@@ -71,16 +80,19 @@ class Inbox:
 
         The two threads share one interpreter, and a broker drops what its subscriber is slow to read.
         """
-        deadline = time.monotonic() + 0.2
-        while self._arrivals > 5 and len(self._events) > 200 and time.monotonic() < deadline:
+        deadline = time.monotonic() + _LONGEST_PAUSE
+        while self._in_burst() and time.monotonic() < deadline:
             self._arrivals = 0
-            time.sleep(0.005)
+            time.sleep(_PAUSE_STEP)
 
     def close(self) -> None:
         """Take no more. What is here can still be fetched."""
         with self._changed:
             self._closed = True
             self._changed.notify_all()
+
+    def _in_burst(self) -> bool:
+        return self._arrivals > _BURST_ARRIVALS and len(self._events) > _BURST_BACKLOG
 
 
 def _size(event: Message | Connected) -> int:

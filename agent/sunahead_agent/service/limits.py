@@ -5,6 +5,8 @@ import time
 from collections import Counter
 from collections.abc import Callable
 
+_LINES_AT_ONCE, _LINES_PER_SECOND = 10, 1 / 600
+
 
 class Allowance:
     """A token bucket: `burst` at once, and then `rate` a second."""
@@ -16,6 +18,7 @@ class Allowance:
         self._at = steady()
 
     def spend(self) -> bool:
+        """Return whether the thing may happen now, and if so count it."""
         now = self._steady()
         self._left, self._at = min(self._left + (now - self._at) * self._rate, self._burst), now
         if self._left < 1:
@@ -36,7 +39,7 @@ class QuietLog(logging.Filter):
     def filter(self, record: logging.LogRecord) -> bool:
         place = record.pathname, record.lineno
         if place not in self._allowances:
-            self._allowances[place] = Allowance(1 / 600, 10, self._steady)
+            self._allowances[place] = Allowance(_LINES_PER_SECOND, _LINES_AT_ONCE, self._steady)
         if not self._allowances[place].spend():
             self._held_back[place] += 1
             return False

@@ -15,11 +15,16 @@ from sunahead_agent.settings.file import Settings
 log = logging.getLogger(__name__)
 
 _IDLE_WAIT = 0.5
+"""With no message, the loop wakes after this many seconds to see what has fallen due."""
+_LIVE_INBOX_MB = 4
+"""On the system clock a backlog is of no use, so little memory is given to it."""
 _LAST_MESSAGES = 5.0
-"""Seconds given, on stopping, to the messages that have already arrived."""
+"""On stopping, the messages that have already arrived get this many seconds."""
 
 
 class Service:
+    """The running agent: one loop that hands it each message and lets it forecast on time."""
+
     def __init__(self, settings: Settings, model_folder: Path | None) -> None:
         self._stopping = False
         for number in (signal.SIGTERM, signal.SIGINT):
@@ -27,7 +32,7 @@ class Service:
         self._agent = agent = Agent(settings, model_folder, lambda message: self._broker.publish(message))
         self._replaying = settings.agent.clock == "messages"
         rate = settings.agent.max_messages_per_second
-        self._inbox = Inbox() if self._replaying else Inbox(4, rate, agent.is_control)
+        self._inbox = Inbox() if self._replaying else Inbox(_LIVE_INBOX_MB, rate, agent.is_control)
         self._broker: Broker = Broker(
             settings.mqtt,
             [*agent.topics, *agent.control_topics],

@@ -8,6 +8,7 @@ from pathlib import Path
 
 _LIBRARY = ctypes.CDLL(None)
 _MMAP_THRESHOLD, _ARENA_MAX = -3, -8
+"""These are glibc's numbers for two parameters of `mallopt`."""
 
 
 def keep_heap_small() -> None:
@@ -18,12 +19,13 @@ def keep_heap_small() -> None:
 
 
 def give_back() -> None:
-    """After work that needed much for a moment, such as loading a model."""
+    """Return freed memory to the system, after work that needed much for a moment."""
     with contextlib.suppress(AttributeError):
         _LIBRARY.malloc_trim(0)
 
 
 def resident_mb() -> float:
+    """Return the process's resident memory, in MiB."""
     try:
         size = int(Path("/proc/self/statm").read_bytes().split()[1]) * resource.getpagesize()
     except OSError:  # not Linux: the peak is the nearest to be had

@@ -5,14 +5,19 @@ import os
 import socket
 import time
 
+_FEEDS_PER_PERIOD = 4
+"""The watchdog is fed this often within its period, so that one late feed does no harm."""
+
 
 class Systemd:
+    """Tells systemd that the agent is ready and alive. Without systemd it does nothing."""
+
     def __init__(self) -> None:
         address = os.environ.get("NOTIFY_SOCKET", "")
         self._address = "\0" + address[1:] if address.startswith("@") else address
         period = os.environ.get("WATCHDOG_USEC", "")
         watched = period.isdecimal() and os.environ.get("WATCHDOG_PID", "") in ("", str(os.getpid()))
-        self._feed_every = int(period) / 1e6 / 4 if watched else None
+        self._feed_every = int(period) / 1e6 / _FEEDS_PER_PERIOD if watched else None
         self._fed = float("-inf")
 
     def notify(self, state: str) -> None:

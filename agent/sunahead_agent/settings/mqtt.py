@@ -9,6 +9,8 @@ from sunahead_agent.settings.tables import BadSetting, require_range
 
 @dataclass(frozen=True)
 class MqttSettings:
+    """How to reach the broker and log in. docs/operation.md explains each setting."""
+
     host: str = "127.0.0.1"
     port: int = 1883
     username: str | None = None

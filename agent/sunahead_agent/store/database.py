@@ -23,7 +23,7 @@ COMMIT;
 
 
 class Damaged(sqlite3.DatabaseError):
-    pass
+    """The file's contents are wrong, though SQLite itself has raised no error."""
 
 
 def is_damage(error: Exception) -> bool:
@@ -42,6 +42,8 @@ def set_aside(path: Path) -> Path:
 
 
 class Database:
+    """An open store."""
+
     def __init__(self, path: Path, read_only: bool = False) -> None:
         """Open and check the file, or make it. Raises InputError for a format that is too new."""
         self.read_only = read_only

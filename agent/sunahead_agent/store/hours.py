@@ -11,6 +11,7 @@ from sunahead_agent.times import HOUR, MINUTE
 from sunahead_agent.variables import VARIABLES
 
 _SHAPE = (5, 60)
+"""An hour has the five rows of `Hour.minutes`, and a column for each minute."""
 
 
 def pack(hour: Floats) -> bytes:
@@ -18,7 +19,7 @@ def pack(hour: Floats) -> bytes:
 
 
 def unpack(data: bytes) -> Floats | None:
-    """None where the bytes are damaged."""
+    """Return the hour, or None if its bytes are damaged, which zlib's checksum shows."""
     try:
         return np.frombuffer(zlib.decompress(data), "<f4").reshape(_SHAPE)
     except (zlib.error, ValueError, TypeError):
@@ -26,14 +27,14 @@ def unpack(data: bytes) -> Floats | None:
 
 
 def merged(stored: Floats | None, new: Floats, keep_stored: bool) -> Floats:
-    """Minutes that only one of the two has are kept. `keep_stored` says which wins where both have."""
+    """Join two copies of an hour. Where both have a minute, `keep_stored` says which of them wins."""
     if stored is None:
         return new
     return np.where(new[SECONDS] > (stored[SECONDS] if keep_stored else 0), new, stored)
 
 
 def minute_means(start: int, hours: Mapping[str, Floats]) -> Iterator[tuple[int, dict[str, float]]]:
-    """The end of each minute of one hour, with its means by variable. Withheld readings are among them."""
+    """Yield the end of each minute of one hour, with its means by variable, withheld readings too."""
     rows: list[dict[str, float]] = [{} for _ in range(HOUR // MINUTE)]
     # Curtailed power comes last, so that it marks every minute that it touches.
     for name in sorted(hours, key=lambda name: (name == "curtailed:power", name in VARIABLES)):

@@ -22,11 +22,14 @@ from sunahead_agent.times import DAY, HOUR, MINUTE
 log = logging.getLogger(__name__)
 
 BATCH = 10 * MINUTE
+"""The engine is saved this often, in seconds: a power cut loses no more, and an SD card is spared."""
 _LONGEST_STEP_BACK = 60 * DAY
 _FAULTS = (sqlite3.Error, OSError)
 
 
 class Store:
+    """Keeps one engine's readings and learning in a file."""
+
     def __init__(self, path: Path, keep_days: int, engine: Engine) -> None:
         self._path = path
         self._keep_days = keep_days

@@ -1,1 +1,1 @@
-"""Signed commands from the desk: model pushes, rollbacks and history pulls."""
+"""Signed commands from an engineer: model pushes, rollbacks and history pulls."""

@@ -1,4 +1,4 @@
-"""All that arrives on the control topics, behind one interface."""
+"""Carries out the commands that arrive on the control topics, and answers each."""
 
 import contextlib
 import json
@@ -25,18 +25,24 @@ log = logging.getLogger(__name__)
 StoredMinutes = Callable[[int, int], Iterator[tuple[int, dict[str, float]]]]
 """Yields the end of each stored minute from `start` to `end`, both included, with its means; oldest first."""
 _PIECES_ASKED_FOR = 4
+"""The sender is asked for this many pieces at a time, which bounds what waits in the agent's memory."""
+_LONGEST_PIECE_NUMBER = 8
+"""A piece's number has at most this many digits; a longer one is not even parsed."""
 _MALFORMED = (LookupError, TypeError, ValueError, AttributeError, OverflowError, RecursionError)
+"""These are raised by a command whose fields are missing or of the wrong type."""
 _INTERRUPTED = "the agent stopped while it checked the model. Look at its log before you push this one again."
 
 
 class Command(NamedTuple):
-    """One whose signature has been checked."""
+    """A command whose signature has been checked."""
 
     id: str
     fields: Mapping[str, Any]
 
 
 class Control:
+    """The agent's end of the control protocol. It decides which model the engine uses."""
+
     def __init__(self, settings: Settings, model_folder: Path | None, minutes: StoredMinutes) -> None:
         self._site = site = settings.site
         self._minutes = minutes
@@ -49,6 +55,7 @@ class Control:
         self.topics = [site.topic(protocol.COMMAND), site.topic(f"{protocol.PIECE}/+")]
 
     def startup_model(self) -> Model:
+        """Return the model to begin with. Raises InputError if the one given by `--model` is unusable."""
         model = self._stack.start()
         if self._keys.fingerprints:
             self._model_store.note()
@@ -57,6 +64,7 @@ class Control:
         return model
 
     def on_message(self, message: Message, engine: Engine) -> list[Message]:
+        """Take in a command or a piece of a model, and return the messages to send back."""
         if not message.payload:  # a waiting push is being cleared
             return []
         if message.topic == self.topics[0]:
@@ -64,25 +72,25 @@ class Control:
         number = message.topic.rpartition("/")[2]
         if not self._push or not message.payload.startswith(self._push[0].id.encode()):
             return []
-        if not (number.isascii() and number.isdigit() and len(number) < 9):
+        if not (number.isascii() and number.isdigit() and len(number) <= _LONGEST_PIECE_NUMBER):
             return []
         command, transfer = self._push
 
         def take_piece() -> dict[str, Any]:
             transfer.add(int(number), message.payload[protocol.ID_LENGTH :])
-            return self._go_on(command, transfer, engine)
+            return self._continue_push(command, transfer, engine)
 
         return self._attempt(command, take_piece)
 
     def on_forecasts(self, forecasts: Sequence[Issue], engine: Engine) -> list[Message]:
-        """Hears every forecast and outlook as soon as it is issued."""
+        """Let a model's probation see each forecast and outlook as soon as it is issued."""
         self._stack.on_forecasts(forecasts, engine)
         if self._model_store.error:
             self._model_store.note()
         return []
 
     def health(self) -> dict[str, Any]:
-        """What the health message holds under `updates`."""
+        """Return what the health message holds under `updates`."""
         record = self._model_store.record
         return self._stack.health() | {
             "keys": self._keys.fingerprints,
@@ -113,6 +121,7 @@ class Control:
         return self._attempt(command, lambda: self._carry_out(command, engine))
 
     def _admit(self, text: bytes) -> dict[str, Any]:
+        """Return a signed command's fields, unless it is for another site or has been used before."""
         try:
             fields = json.loads(text)
             if fields["protocol"] != protocol.VERSION:
@@ -172,9 +181,9 @@ class Control:
         if self._model_store.error:
             self._model_store.commit()
         self._push = command, Transfer(fields, self._model_store.incoming)
-        return self._go_on(*self._push, engine)
+        return self._continue_push(*self._push, engine)
 
-    def _go_on(self, command: Command, transfer: Transfer, engine: Engine) -> dict[str, Any]:
+    def _continue_push(self, command: Command, transfer: Transfer, engine: Engine) -> dict[str, Any]:
         if transfer.missing:
             return self._progress(transfer)
         transfer.unpack(self._model_store.draft)
@@ -188,7 +197,7 @@ class Control:
         return {"state": "receiving", "left": len(missing), "send": missing[:_PIECES_ASKED_FOR]}
 
     def _outcome(self, command: Command, state: str, reason: str, cause: str | None = None) -> dict[str, Any]:
-        """The changes to the record by which a command is spent."""
+        """Return the changes to the record by which a command is spent."""
         outcome = {"command": command.id, "action": str(command.fields.get("action"))[:40], "state": state}
         last = outcome | {"cause": cause, "reason": reason}
         return {"challenge": new_challenge(), "untouched": False, "last_command": last}

@@ -25,11 +25,14 @@ from sunahead_agent.updates.protocol import Refusal, model_digest
 log = logging.getLogger(__name__)
 
 _KEPT = 5
+"""This many pushed models stay on disk, to be rolled back to."""
 Outcome = Callable[[str], dict[str, Any]]
 """Given what was done, the changes that go into the record with the switch."""
 
 
 class ModelStack:
+    """Switches the engine between models, on a push, a rollback or a probation's verdict."""
+
     def __init__(self, settings: Settings, base: Path | None, model_store: ModelStore) -> None:
         self._site = settings.site
         self._probation_hours = settings.updates.probation_hours
@@ -63,7 +66,7 @@ class ModelStack:
         return digest == self.digest and bool(self._model_store.record.models)
 
     def adopt_draft(self, engine: Engine, outcome: Outcome) -> None:
-        """Check the shelf's draft and switch to it. After a Refusal or OSError, all is as it was."""
+        """Check the new model and switch to it. After a Refusal or OSError, all is as it was."""
         self._previous = None
         try:
             model = self._check_draft()
@@ -119,7 +122,7 @@ class ModelStack:
             "reason": failure or f"it was not clearly worse over {probation.hours} hours",
         }
         models = list(self._model_store.record.models)
-        # A rival that never passed its own probation proves nothing, so the model behind it gets its turn.
+        # Beating a model that never passed its own probation proves nothing, so the one behind it is next.
         unproven = probation.depth < len(models) and not models[-1 - probation.depth].proven
         if failure:
             log.warning("Model %s is rolled back to %s: %s.", engine.model.id, previous.id, failure)

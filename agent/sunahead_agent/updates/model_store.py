@@ -27,6 +27,8 @@ _MODEL_FOLDER = re.compile(r"(\d+)-[0-9a-f]+")
 
 
 class Entry(NamedTuple):
+    """A pushed model, as the record lists it."""
+
     folder: str
     proven: bool = False
     """It has passed its probation, or needs none."""
@@ -38,6 +40,8 @@ def new_challenge() -> str:
 
 @dataclass(frozen=True)
 class Record:
+    """What the agent remembers of commands and pushed models over a restart."""
+
     challenge: str = field(default_factory=new_challenge)
     untouched: bool = False
     """No command has ever been dealt with here."""
@@ -49,6 +53,8 @@ class Record:
 
 
 class ModelStore:
+    """The folder of one site's pushed models."""
+
     def __init__(self, folder: Path) -> None:
         """Raises InputError for a format that is too new."""
         self.folder = folder

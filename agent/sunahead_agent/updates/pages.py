@@ -10,7 +10,9 @@ from sunahead_agent.times import MINUTE
 from sunahead_agent.updates.protocol import PIECE_BYTES
 
 _MOST_MINUTES = 7 * 1440
+"""A page holds a week at most, so that making it never holds a forecast up for long."""
 _BATCH = 120
+"""The page's size is checked each time that this many runs have been compressed."""
 
 
 def page(minutes: Iterator[tuple[int, dict[str, float]]]) -> dict[str, Any]:

@@ -18,6 +18,8 @@ from sunahead_agent.updates.protocol import LARGEST_MODEL, MOST_FILES, PIECE_BYT
 
 
 class Transfer:
+    """The pieces of one push, gathered in a file. `missing` lists the numbers of those still to come."""
+
     def __init__(self, command: Mapping[str, Any], path: Path) -> None:
         self._path = path
         self._files: dict[str, int] = dict(command["files"])
@@ -56,6 +58,7 @@ class Transfer:
         self.missing.remove(number)
 
     def unpack(self, folder: Path) -> None:
+        """Cut the finished archive into the model's files, each synced to disk."""
         remove(folder)
         folder.mkdir()
         with self._path.open("rb") as archive:

@@ -1,4 +1,4 @@
-"""One site's training, as bytes in and bytes out, so that a worker need share no folder with the desk."""
+"""One site's training, as bytes in and bytes out, so that a worker needs no shared folder."""
 
 import logging
 import os
@@ -16,12 +16,16 @@ from sunahead_trainer.training import train
 
 
 class Recipe(NamedTuple):
+    """How every site of a fleet is to be trained."""
+
     method: str
     effort: Effort
     until: datetime | None
 
 
 class Job(NamedTuple):
+    """All that a worker needs to train one site."""
+
     settings: Settings
     files: dict[str, bytes]
     """The history, by path within the site's folder."""
@@ -29,6 +33,8 @@ class Job(NamedTuple):
 
 
 class Trained(NamedTuple):
+    """The model folder's files by name, and the warnings that training gave."""
+
     files: dict[str, bytes]
     warnings: list[str]
 

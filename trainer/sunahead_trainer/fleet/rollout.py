@@ -13,11 +13,15 @@ from sunahead_trainer.remote.commands import leave, push
 from sunahead_trainer.remote.keys import Key
 
 IN_USE = ("pushed", "skipped")
+"""In these states a site has the model that was meant for it."""
 AT_ONCE = 32
+"""This many sites are served side by side, each on a connection of its own."""
 
 
 @dataclass(frozen=True)
 class Rollout:
+    """One push to many sites."""
+
     key: Key
     settings: Callable[[Path], Settings]
     patience: float

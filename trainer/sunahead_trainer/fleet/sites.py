@@ -23,6 +23,8 @@ _DATA_ENDINGS = (".csv", ".csv.gz", ".tsv", ".xlsx", ".parquet")
 
 
 class Outcome(NamedTuple):
+    """What became of one site: a word for its state, and a sentence."""
+
     site: str
     """The name of its folder."""
     state: str
@@ -45,6 +47,7 @@ def find_sites(folder: Path, only: Sequence[str] | None = None) -> list[Path]:
 
 
 def named(sites: Sequence[Path], names: Sequence[str]) -> list[Path]:
+    """Return the sites with these folder names. Raises InputError for a name that none has."""
     by_name = {site.name: site for site in sites}
     for name in names:
         if name not in by_name:
@@ -78,6 +81,7 @@ def history_files(site: Path) -> list[Path]:
 
 
 def reason(error: Exception) -> str:
+    """Put any failure into a sentence for the table."""
     if isinstance(error, InputError | RunError):
         return str(error)
     if isinstance(error, OSError) and error.filename:

@@ -18,6 +18,7 @@ from sunahead_trainer.fleet.workers import Workers
 log = logging.getLogger(__name__)
 
 _STAMP = ".trained-from"
+"""This file, in a model's folder, holds a hash of what the model was trained from."""
 
 
 def train_site(site: Path, recipe: Recipe, workers: Workers, force: bool) -> Outcome:
@@ -52,7 +53,7 @@ def train_site(site: Path, recipe: Recipe, workers: Workers, force: bool) -> Out
 
 
 def _inputs_hash(job: Job) -> str:
-    """Of all that a model follows from. A new broker or key is no reason to train again."""
+    """Hash all that a model follows from. A new broker or key is no reason to train again."""
     files = {name: hashlib.sha256(data).hexdigest() for name, data in job.files.items()}
     tools = version("sunahead"), (STARTER / "manifest.json").read_bytes()
     return hashlib.sha256(

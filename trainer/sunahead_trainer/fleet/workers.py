@@ -19,9 +19,12 @@ from sunahead_agent.errors import InputError, RunError
 from sunahead_trainer.fleet.job import Job, Trained, run_job
 
 _DASK_WAIT = 20
+"""A Dask scheduler, and then its first worker, each get this many seconds to show up."""
 
 
 class Workers(NamedTuple):
+    """A way to run jobs, and how many to run at once."""
+
     run: Callable[[Job], Trained]
     """Blocks, and may be called from several threads."""
     at_once: int

@@ -11,6 +11,8 @@ from sunahead_agent.updates.protocol import LARGEST_MODEL, PIECE_BYTES, model_di
 
 
 class ModelArchive(NamedTuple):
+    """A model's files end to end, in pieces. `sizes` gives each file's length in bytes, in their order."""
+
     folder: Path
     model: str
     digest: str
@@ -18,18 +20,19 @@ class ModelArchive(NamedTuple):
     pieces: list[bytes]
 
     def command(self) -> dict[str, Any]:
+        """Return the fields of the command that pushes this model."""
         hashes = [hashlib.sha256(piece).hexdigest() for piece in self.pieces]
         model = {"model": self.model, "digest": self.digest}
         return {"action": "push", **model, "files": self.sizes, "pieces": hashes}
 
 
 def model_folder(text: str) -> Path:
-    """A DIR argument, where `starter` stands for the starter model unless a folder has that name."""
+    """Read a DIR argument, where `starter` stands for the starter model unless a folder has that name."""
     return STARTER if text == "starter" and not Path(text).exists() else Path(text)
 
 
 def pack(folder: Path) -> ModelArchive:
-    """The manifest and the files that it lists, and no others. Whether they are sound, the agent judges."""
+    """Pack the manifest and the files that it lists. Whether they are sound, the agent judges."""
     path = folder / "manifest.json"
     if not path.is_file():
         raise InputError(f"{path}: not found. Give the folder that `sunahead train --out` wrote.")

@@ -1,4 +1,4 @@
-"""A desk's line to one site: what the broker remembers of it, and signed commands with their answers.
+"""A connection to one site: what the broker remembers of it, and signed commands with their answers.
 
 Nothing that comes back is signed, so it is read with care and decides only what to send again.
 """
@@ -18,13 +18,18 @@ from sunahead_agent.updates import protocol
 from sunahead_trainer.remote.keys import Key
 
 PATIENCE = 20.0
-"""Seconds without progress after which a site counts as silent."""
+"""A site counts as silent after this many seconds without progress."""
 _RETAINED_WAIT = 2.0
+"""The broker gets this many seconds to hand over what it remembers."""
 _ASK_AGAIN = 3.0
+"""A command is sent again after this many seconds without an answer."""
 _MOST_SIGNINGS = 10
+"""A command is signed anew this often at most, while other commands keep coming first."""
 
 
 class Refused(RunError):
+    """The site answered, and declined the command."""
+
     def __init__(self, site: Site, action: str, answer: Mapping[str, Any]) -> None:
         super().__init__(f"{site.id} refused the {action}: {printable(answer.get('reason'))}")
         self.cause = answer.get("cause")
@@ -32,15 +37,16 @@ class Refused(RunError):
 
 
 class Silent(RunError):
-    """No answer came."""
+    """No answer came from the site."""
 
 
 def printable(value: object) -> str:
-    """A site's words, made harmless to a terminal."""
+    """Return a site's words, made harmless to a terminal."""
     return "".join(letter if letter.isprintable() else " " for letter in str(value))[:1000]
 
 
 def as_table(value: object) -> dict[str, Any]:
+    """Return the value if it is a JSON object, and else an empty one."""
     return value if isinstance(value, dict) else {}
 
 
@@ -52,6 +58,8 @@ def _parse(payload: bytes) -> dict[str, Any]:
 
 
 class ControlClient:
+    """Sends one site signed commands, and keeps what the broker has told of it."""
+
     def __init__(self, site: Site, broker: Broker, patience: float) -> None:
         self.site = site
         self._broker = broker
@@ -77,7 +85,7 @@ class ControlClient:
         self._broker.publish(message, wait)
 
     def signed(self, key: Key, fields: Mapping[str, Any], challenge: str | None) -> tuple[str, Message]:
-        """A command's id and message."""
+        """Return a command's id and its message."""
         payload = key.sign(
             {"protocol": protocol.VERSION, "site": self.site.id, "challenge": challenge, **fields}
         )
@@ -113,6 +121,7 @@ class ControlClient:
     def _exchange(
         self, identity: str, command: Message, pieces: Sequence[bytes], on_progress: Callable[[int], object]
     ) -> dict[str, Any]:
+        """Send a command and the pieces that the site asks for, and return its final answer."""
         sent: set[int] = set()
         left = None
         progressed, ask_at = time.monotonic(), 0.0
@@ -149,7 +158,7 @@ class ControlClient:
         return "The broker has not heard of it. Check that the agent runs, with this id and this broker."
 
     def _receive(self, timeout: float) -> dict[str, Any]:
-        """The next message if it is an answer; anything else is noted."""
+        """Return the next message if it is an answer. Any other is noted, and gives an empty one."""
         message = self._broker.receive(timeout)
         if not isinstance(message, Message):
             return {}
@@ -165,6 +174,7 @@ class ControlClient:
 
 @contextlib.contextmanager
 def connect(settings: Settings, patience: float = PATIENCE) -> Iterator[ControlClient]:
+    """Connect to a site's broker, and take in what it remembers of the site."""
     site = settings.site
     # Retained messages come in this order, so once health is in, all are.
     topics = [site.topic(name) for name in (protocol.ANSWER, protocol.COMMAND, "status", "health")]

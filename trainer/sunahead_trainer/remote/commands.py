@@ -52,6 +52,7 @@ def leave(client: ControlClient, key: Key, archive: ModelArchive) -> str:
 
 
 def withdraw(client: ControlClient) -> str:
+    """Take a waiting push off the broker."""
     if not client.waiting:
         raise RunError(f"no push is waiting for {client.site.id}.")
     pieces, model = client.waiting.get("pieces"), printable(client.waiting.get("model"))
@@ -62,6 +63,7 @@ def withdraw(client: ControlClient) -> str:
 
 
 def roll_back(client: ControlClient, key: Key) -> str:
+    """Return the site to its previous model."""
     # The command names the model to leave, so that however often it is sent, it goes back one step.
     digest = client.updates.get("digest")
     try:

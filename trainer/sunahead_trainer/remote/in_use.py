@@ -1,4 +1,4 @@
-"""Finds, on the desk, the folder of the model that a site is using."""
+"""Finds, on this computer, the folder of the model that a site is using."""
 
 import contextlib
 import json

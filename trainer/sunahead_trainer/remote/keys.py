@@ -20,18 +20,20 @@ log = logging.getLogger(__name__)
 
 
 class Key:
+    """An engineer's private key."""
+
     def __init__(self, private: Ed25519PrivateKey) -> None:
         self._private = private
         self.fingerprint = fingerprint(private.public_key().public_bytes_raw())
 
     def sign(self, fields: Mapping[str, Any]) -> bytes:
-        """A command's payload."""
+        """Return a command's payload: the signature, a line end, and the fields as JSON."""
         text = json.dumps(fields, separators=(",", ":")).encode()
         return base64.b64encode(self._private.sign(SIGNED_PREFIX + text)) + b"\n" + text
 
 
 def write_pair(private_path: Path, public_path: Path) -> Key:
-    """Both files or neither, and never over another."""
+    """Write a new key pair: both files or neither, and never over another."""
     private, pem = Ed25519PrivateKey.generate(), serialization.Encoding.PEM
     secret = private.private_bytes(pem, serialization.PrivateFormat.PKCS8, serialization.NoEncryption())
     public = private.public_key().public_bytes(pem, serialization.PublicFormat.SubjectPublicKeyInfo)

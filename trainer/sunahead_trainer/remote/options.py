@@ -35,7 +35,7 @@ def count(text: str) -> int:
 
 
 def remote_settings(site_file: Path, options: argparse.Namespace) -> Settings:
-    """A site's settings, with the desk's own login where one is given."""
+    """Return a site's settings, with the engineer's own login where one is given."""
     settings = load_settings(site_file)
     if not options.username and not options.password_file:
         return settings

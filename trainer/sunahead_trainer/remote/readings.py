@@ -23,7 +23,9 @@ from sunahead_trainer.remote.client import ControlClient
 from sunahead_trainer.remote.keys import Key
 
 _LARGEST_PAGE = 16 * 2**20
+"""A page is not unpacked beyond this many bytes, since the site's answers are not signed."""
 _MOST_MINUTES = 100_000
+"""A page of more minutes than this is not from a sound agent, which sends a week at most."""
 _FEWEST_ENDS = 12
 """With fewer changes than this, a variable's step cannot be told from chance."""
 _DAY = 1440
@@ -70,6 +72,7 @@ def _minutes(answer: dict[str, Any]) -> pd.DataFrame:
 
 
 def at_source_resolution(minutes: pd.DataFrame) -> pd.DataFrame:
+    """Turn a row for each minute into a tidy table with a row for each reading."""
     series = {name: values.dropna() for name, values in minutes.items() if values.notna().any()}
     if not series:
         return pd.DataFrame(index=pd.DatetimeIndex([], tz="UTC", name="time"))
@@ -87,6 +90,7 @@ def at_source_resolution(minutes: pd.DataFrame) -> pd.DataFrame:
 
 
 def _run_ends(values: pd.Series) -> Ints:
+    """Return the minutes at which a run of equal values ends."""
     times = values.index.to_numpy()
     return times[np.append((np.diff(times) > 1) | (np.diff(values.to_numpy()) != 0), True)]
 
@@ -101,5 +105,6 @@ def _on_grid(times: Ints, ends: Ints) -> np.ndarray:
 
 
 def _step(ends: Ints) -> int:
+    """Return the minutes between readings, which is an hour at most."""
     step = int(np.gcd.reduce(np.diff(ends))) if len(ends) > 1 else 1
     return step if step <= 60 else int(np.gcd(step, 60))
