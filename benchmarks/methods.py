@@ -13,8 +13,9 @@ import joblib
 from benchmarks.cases import Case, read_cases
 from benchmarks.markdown import print_table
 from sunahead_agent.model.folder import load_model
-from sunahead_trainer.evaluation.backtest import run_backtest, write_forecasts
+from sunahead_trainer.evaluation.backtest import run_backtest
 from sunahead_trainer.evaluation.scores import skill
+from sunahead_trainer.evaluation.tables import forecast_table, write_table
 from sunahead_trainer.evaluation.windows import evaluate
 from sunahead_trainer.methods.table import METHODS
 from sunahead_trainer.training import train
@@ -31,7 +32,7 @@ def measure(case: Case, name: str, scorer: Path) -> dict[str, str]:
             train(table[: case.split], settings, folder, name)
         seconds, size = time.process_time() - begun, sum(file.stat().st_size for file in folder.iterdir())
         backtest = run_backtest(table, settings.site, load_model(folder, settings.site), case.split)
-        write_forecasts(backtest, forecasts)
+        write_table(forecast_table(backtest.hours), forecasts)
         hour = case.score(scorer, forecasts)["hour"]
     outlooks = evaluate(backtest, table)[case.variable].outlooks
     return {

@@ -1,1 +1,1 @@
-"""The Sunahead agent. Its interface is the `sunahead-agent` command and MQTT; no Python name is public."""
+"""The Sunahead agent. It is internal: use the `sunahead-agent` command, MQTT, or the `sunahead` package."""

@@ -1,1 +1,1 @@
-"""The Sunahead trainer. Its interface is the `sunahead` command; no Python name is public."""
+"""The Sunahead trainer. It is internal: use the `sunahead` command, or the `sunahead` package."""

@@ -2,14 +2,13 @@
 
 import argparse
 import importlib
-import importlib.util
 import logging
 import os
-import shlex
 import sys
 from collections.abc import Sequence
 
 from sunahead_agent.errors import exit_status
+from sunahead_trainer.installation import require_trainer
 
 COMMANDS = {
     "demo": "train on a real PV series and watch live forecasts",
@@ -26,17 +25,15 @@ COMMANDS = {
     "status": "show a site's model, skill and health",
     "fleet": "train, push or show status for a folder of sites",
 }
-_TRAINER_NEEDS = ("pandas", "sklearn", "skl2onnx", "pvlib", "tqdm")
 
 
 def main(arguments: Sequence[str] | None = None) -> int:
     os.environ["ORT_DISABLE_TELEMETRY"] = "1"  # skl2onnx may load the runtime, here or in a worker
-    arguments = sys.argv[1:] if arguments is None else arguments
-    if not all(importlib.util.find_spec(name) for name in _TRAINER_NEEDS):
-        print(
-            f"sunahead: only the agent is installed. To add the trainer:\n    {_install()}", file=sys.stderr
-        )
-        return 2
+    return exit_status("sunahead", lambda: _run(sys.argv[1:] if arguments is None else arguments))
+
+
+def _run(arguments: Sequence[str]) -> int:
+    require_trainer()
     parser = argparse.ArgumentParser(
         prog="sunahead", description="Train, test and ship solar forecast models."
     )
@@ -50,14 +47,4 @@ def main(arguments: Sequence[str] | None = None) -> int:
     options = parser.parse_args(arguments)
     logging.basicConfig(level=logging.WARNING, format="%(message)s")
     logging.getLogger("sunahead_trainer").setLevel(logging.INFO)
-    return exit_status(parser.prog, lambda: options.run(options))
-
-
-def _install() -> str:
-    """pip takes the bare name for the copy that is installed. With none, it would ask a package index."""
-    from importlib import metadata
-
-    installed = any(True for _ in metadata.distributions(name="sunahead"))
-    return shlex.join(
-        [sys.executable, "-m", "pip", "install", f"{'sunahead' if installed else '.'}[trainer]"]
-    )
+    return options.run(options)

@@ -20,6 +20,7 @@ from sunahead_agent.model.runtime import Graph
 from sunahead_agent.observations.clear_day import BINS, ClearDayPrior
 from sunahead_agent.observations.site_state import SiteState
 from sunahead_agent.settings.site import Site
+from sunahead_agent.settings.tables import BadSetting
 from sunahead_agent.times import HOUR, MINUTE, QUARTER
 from sunahead_agent.variables import IN_PLANE, VARIABLES
 
@@ -29,12 +30,17 @@ SELF_TEST_TOLERANCE = 2e-3
 """In clear-sky index. Processors round float32 differently."""
 _SAME_PLACE = 0.5
 """Degrees."""
+_NOWHERE: dict[str, Any] = {"id": "nowhere", "latitude": 0.0, "longitude": 0.0}
+"""The site at which a model of no one site is tried out."""
 _AGAIN = "Copy the whole folder again, or train the model again."
 _UPGRADE = "Upgrade Sunahead here, or train with the version that runs here."
 
 
-def load_model(folder: Path, site: Site) -> Model:
-    """Raises InputError, naming the file at fault, unless the model is fit to forecast for `site`."""
+def load_model(folder: Path, site: Site | None) -> Model:
+    """Raises InputError, naming the file at fault, unless the model is fit to forecast for `site`.
+
+    Without a site, all of its targets are loaded.
+    """
     path = folder / "manifest.json"
     if not path.is_file():
         raise InputError(f"{path}: not found. Give the folder that `sunahead train --out` wrote.")
@@ -43,18 +49,19 @@ def load_model(folder: Path, site: Site) -> Model:
         return _load(folder, manifest, site)
     except KeyError as error:
         raise InputError(f"{path}: the entry {error} is missing. {_AGAIN}") from None
-    except (TypeError, ValueError, AttributeError, IndexError, OverflowError) as error:
+    except (TypeError, ValueError, AttributeError, IndexError, OverflowError, BadSetting) as error:
         raise InputError(f"{path}: an entry has the wrong form ({error}). {_AGAIN}") from None
 
 
-def _load(folder: Path, manifest: Mapping[str, Any], site: Site) -> Model:
+def _load(folder: Path, manifest: Mapping[str, Any], site: Site | None) -> Model:
     path = folder / "manifest.json"
     if manifest["format_version"] != FORMAT_VERSION:
         raise InputError(
             f"{path}: format_version is {manifest['format_version']!r}, "
             f"and this Sunahead reads {FORMAT_VERSION}. {_UPGRADE}"
         )
-    _check_site(path, manifest, site)
+    site = site or Site(**(manifest["site"] or _NOWHERE), targets=tuple(manifest["targets"]))
+    require_fit(path, manifest, site)
     if not is_plain_name(manifest["id"]):
         raise ValueError("id")
     slot = manifest["slot_minutes"] and int(manifest["slot_minutes"]) * MINUTE
@@ -97,7 +104,8 @@ def _parse(path: Path, data: bytes) -> dict[str, Any]:
     return document
 
 
-def _check_site(path: Path, manifest: Mapping[str, Any], site: Site) -> None:
+def require_fit(path: Path | str, manifest: Mapping[str, Any], site: Site) -> None:
+    """Raise InputError unless the model at `path` is for this site or for any, and has its targets."""
     if (theirs := manifest["site"]) is not None:
         east = (theirs["longitude"] - site.longitude + 180) % 360 - 180
         if theirs["id"] != site.id or max(abs(theirs["latitude"] - site.latitude), abs(east)) > _SAME_PLACE:

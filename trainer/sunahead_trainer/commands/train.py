@@ -1,22 +1,19 @@
 import argparse
-import json
 from pathlib import Path
 from typing import get_args
 
+import sunahead
 from sunahead_agent.errors import InputError
-from sunahead_agent.model.folder import load_model
 from sunahead_agent.model.model import Model
 from sunahead_agent.settings.file import Settings
 from sunahead_agent.variables import VARIABLES
 from sunahead_trainer.commands.arguments import add_history, instant
 from sunahead_trainer.evaluation.holdout import advice, holdout_scores, split_for
-from sunahead_trainer.history.read import read_history
 from sunahead_trainer.methods.fitted import Effort
 from sunahead_trainer.methods.table import METHODS
 from sunahead_trainer.remote.archive import model_folder
 from sunahead_trainer.remote.in_use import folder_in_use
 from sunahead_trainer.remote.options import add_login, remote_settings
-from sunahead_trainer.training import train
 
 
 def configure(parser: argparse.ArgumentParser) -> None:
@@ -39,15 +36,13 @@ def configure(parser: argparse.ArgumentParser) -> None:
 def run(options: argparse.Namespace) -> int:
     settings = remote_settings(options.site, options)
     in_use = _model_in_use(options, settings)
-    table = read_history(options.files, settings)
-    if options.until and options.until < table.index[0]:
-        raise InputError(
-            f"--until comes before the first row, {table.index[0]:%Y-%m-%d %H:%M}. Give a later time."
-        )
+    table = sunahead.read_history(options.files, settings)
     until = split_for(table, in_use, options.until) if in_use else options.until
-    identity = train(table[:until], settings, options.out, options.method, options.effort)
-    print(f"Wrote model {identity} to {options.out}")
-    for variable, target in json.loads((options.out / "manifest.json").read_bytes())["targets"].items():
+    model = sunahead.train(
+        table, settings, options.out, until=until, method=options.method, effort=options.effort
+    )
+    print(f"Wrote model {model.id} to {options.out}")
+    for variable, target in model.manifest["targets"].items():
         scores = target["validation"]
         print(
             f"{variable}: the hour's RMSE on {scores['rows']} validation rows is {scores['hour_rmse']:.1f} "
@@ -55,7 +50,7 @@ def run(options: argparse.Namespace) -> int:
         )
     if in_use:
         print(f"\nIt has learned from the rows up to {until:%Y-%m-%dT%H:%M:%SZ}. Against {in_use.id}:")
-        print(advice(holdout_scores(table, settings.site, load_model(options.out, settings.site), in_use)))
+        print(advice(holdout_scores(table, settings.site, model, in_use)))
     return 0
 
 
@@ -68,4 +63,4 @@ def _model_in_use(options: argparse.Namespace, settings: Settings) -> Model | No
         raise InputError(
             f"{options.out}: holds the model in use, which may prove the better. Give another --out."
         )
-    return load_model(folder, settings.site)
+    return sunahead.load_model(folder, settings)

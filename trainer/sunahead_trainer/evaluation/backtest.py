@@ -1,22 +1,17 @@
 """Runs the agent's engine over a history."""
 
-import heapq
-import itertools
 from collections.abc import Iterator
 from dataclasses import dataclass
 from datetime import datetime
-from operator import itemgetter
-from pathlib import Path
 
 import numpy as np
 import pandas as pd
 
 from sunahead_agent.arrays import Floats, Ints
-from sunahead_agent.consumers.native import DECIMALS
 from sunahead_agent.engine.batch import BatchEngine
 from sunahead_agent.engine.replay import Replay
 from sunahead_agent.errors import InputError
-from sunahead_agent.forecast import FIGURES, Forecast, Issue, Outlook
+from sunahead_agent.forecast import Forecast, Issue, Outlook
 from sunahead_agent.model.model import Model
 from sunahead_agent.observations.site_state import SiteState
 from sunahead_agent.settings.site import Site
@@ -72,24 +67,6 @@ def run_backtest(table: pd.DataFrame, site: Site, model: Model, start: datetime 
     hours = {name: _stack(kept[name, False], slot) for name, slot in slots.items()}
     outlooks = {name: _stack(kept[name, True], HOUR) for name in slots}
     return Backtest(site, model, hours, outlooks, state, table.index[0])
-
-
-def write_forecasts(backtest: Backtest, path: Path) -> None:
-    rows_by_time = heapq.merge(*itertools.starmap(_lines, backtest.hours.items()), key=itemgetter(0))
-    with path.open("w", newline="") as file:
-        file.write(f"issued,start,end,variable,{','.join(FIGURES)}\n")
-        file.writelines(line for _, line in rows_by_time)
-
-
-def _lines(variable: str, forecasts: Forecasts) -> Iterator[tuple[int, str]]:
-    """Each issue time with its lines of the file."""
-    spans = [(start, start + forecasts.slot) for start in range(0, HOUR, forecasts.slot)]
-    if len(spans) > 1:  # a single slot is the hour itself
-        spans.append((0, HOUR))
-    for time, figures in zip(forecasts.issued.tolist(), forecasts.figures.round(DECIMALS), strict=True):
-        for (start, end), (mean, low, middle, high) in zip(spans, figures.tolist(), strict=False):
-            times = f"{format_time(time)},{format_time(time + start)},{format_time(time + end)}"
-            yield time, f"{times},{variable},{mean},{low},{middle},{high}\n"
 
 
 def _issued(engine: BatchEngine, table: pd.DataFrame, outlooks_from: float) -> Iterator[Issue]:
