@@ -10,7 +10,7 @@ from sunahead_agent.arrays import Bools
 from sunahead_agent.errors import InputError
 from sunahead_agent.settings.file import Settings
 from sunahead_agent.settings.site import Site
-from sunahead_agent.times import DAY, HOUR, format_time
+from sunahead_agent.times import DAY, format_time
 from sunahead_agent.variables import SOLAR, VARIABLES
 from sunahead_trainer.history.quality import faults
 from sunahead_trainer.history.quality.capacity import capacity_changes
@@ -27,20 +27,30 @@ LEFT_OUT = {
     "capped": "held at a level below the array's usual peak",
     "outage": "nothing in broad daylight",
 }
-"""Each cause, in the order in which they are tried."""
+"""The causes for which a value is left out. A value counts under the first one that fits it."""
 _KEPT = {"clipped": "held at the inverter's limit", "snow": "whole days without output, cold enough for snow"}
+"""The findings that are reported, but whose values stay, since a forecast should expect them again."""
 _LONGEST_THIN_SPAN = 8 * 365 * DAY
+"""Seconds. A longer history must fill a quarter of its span, or its empty minutes would fill the memory."""
+_MOST_IMPOSSIBLE = 0.3
+"""The share of a target's daylight values above which the unit is wrong, and not just some readings."""
 
 
 class Checked(NamedTuple):
+    """A history after its checks, and what they took out of it."""
+
     table: pd.DataFrame
-    """With what was left out made empty."""
+    """The history, with NaN in place of each value that was left out."""
     left_out: pd.DataFrame
-    """A row for each value left out: `time`, `variable`, `cause`."""
+    """A row for each value that was left out, with its `time`, `variable` and `cause`."""
 
 
 def check_history(table: pd.DataFrame, settings: Settings, training: bool = True) -> Checked:
-    """For `training`, it reports what it left out, and refuses a history that would ruin the model."""
+    """Blank the values that are no measurement of the weather.
+
+    For `training`, it also logs what it left out, and raises InputError for a history that would ruin the
+    model.
+    """
     site = settings.site
     if training:
         _require_one_stretch(table)
@@ -74,6 +84,7 @@ def check_history(table: pd.DataFrame, settings: Settings, training: bool = True
 
 
 def _findings(track: Track, tracks: dict[str, Track]) -> dict[str, Bools]:
+    """Mark the rows of `track` under each cause that applies to its variable."""
     found = {"impossible": faults.impossible(track), **faults.flat_stretches(track)}
     if track.variable in SOLAR:
         found |= faults.dead_stretches(track, tracks.get("temp_air"))
@@ -83,6 +94,7 @@ def _findings(track: Track, tracks: dict[str, Track]) -> dict[str, Bools]:
 
 
 def _share(track: Track, chosen: Bools) -> str:
+    """Describe the chosen values: how many there are, their share of the daylight, and their dates."""
     counted, of = np.full(len(chosen), True), "its values"
     if track.variable in SOLAR and (chosen & (track.sun.elevation > 0)).any():
         counted, of = track.sun.elevation > 0, "its daylight"
@@ -110,6 +122,7 @@ def _report_what_stays(track: Track, found: dict[str, Bools], bad: Bools) -> Non
 
 
 def _require_sun(table: pd.DataFrame, settings: Settings) -> None:
+    """Refuse stamps that clearly disagree with the sun, and warn of those that seem to."""
     for mismatch in sun_mismatches(table, settings):
         if mismatch.clear and settings.history.sun_check:
             raise InputError(
@@ -119,9 +132,10 @@ def _require_sun(table: pd.DataFrame, settings: Settings) -> None:
 
 
 def _require_possible(track: Track, impossible: Bools, site: Site) -> None:
+    """Refuse a target with so many impossible values that its unit must be wrong."""
     if track.variable in site.targets:
-        daylight = track.sun.elevation > 10
-        if daylight.any() and impossible[daylight].mean() > 0.3:
+        daylight = track.sun.elevation > faults.BROAD_DAYLIGHT
+        if daylight.any() and impossible[daylight].mean() > _MOST_IMPOSSIBLE:
             also = ", and capacity_w under [site]" if track.variable == "power" else ""
             raise InputError(
                 f"{impossible[daylight].mean():.0%} of the daylight values of {track.variable} are "
@@ -131,9 +145,9 @@ def _require_possible(track: Track, impossible: Bools, site: Site) -> None:
 
 
 def _require_one_stretch(table: pd.DataFrame) -> None:
-    """Training lays out every minute from the first row to the last."""
+    """Refuse a long history that is mostly gaps, since training holds every minute of its span in memory."""
     gaps = np.diff(seconds(table.index))
-    if gaps.sum() > _LONGEST_THIN_SPAN and np.minimum(gaps, 24 * HOUR).sum() < gaps.sum() / 4:
+    if gaps.sum() > _LONGEST_THIN_SPAN and np.minimum(gaps, DAY).sum() < gaps.sum() / 4:
         raise InputError(
             f"the history runs from {table.index[0]:%Y} to {table.index[-1]:%Y} and is mostly gaps. If it is "
             "a typical year, set year = 2001 under [history] to put its months in one year. Otherwise "

@@ -16,6 +16,7 @@ _ORDERS = {"dmy": "day first", "mdy": "month first", "ymd": "year first"}
 
 
 def summary(sources: Sequence[Source], table: pd.DataFrame) -> str:
+    """Describe how each file was read, with files of one kind together, and then what the table holds."""
     alike: dict[tuple[str, ...], list[str]] = {}
     for source in sources:
         alike.setdefault((source.kind, *_how(source)), []).append(source.name)
@@ -30,6 +31,7 @@ def summary(sources: Sequence[Source], table: pd.DataFrame) -> str:
 
 
 def duration(length: float) -> str:
+    """Spell a length in seconds with the largest unit that suits it."""
     for unit, size, fewest in (("days", DAY, 2), ("h", HOUR, 2), ("min", MINUTE, 1)):
         if length >= fewest * size:
             return f"{round(length / size, 1):g} {unit}"
@@ -41,6 +43,7 @@ def _line(key: str, text: str) -> str:
 
 
 def _how(source: Source) -> list[str]:
+    """Describe how one sheet was read, a line for each matter."""
     unused = ", ".join(map(repr, source.unused[:6]))
     if len(source.unused) > 6:
         unused += f" and {len(source.unused) - 6} more"
@@ -66,6 +69,7 @@ def _column(measure: Measure) -> str:
 
 
 def _coverage(variable: str, times: np.ndarray, values: np.ndarray) -> str:
+    """Describe one variable's step, range and gaps."""
     known = ~np.isnan(values)
     if not known.any():
         return "no values"

@@ -10,6 +10,7 @@ import pyarrow as pa
 import pyarrow.csv
 
 _CHUNK = 200_000
+"""Rows that are turned into text at a time, which bounds the memory for a long history."""
 
 
 def write_tidy(table: pd.DataFrame, path: Path) -> None:
@@ -39,6 +40,7 @@ def _write(table: pd.DataFrame, path: Path, compressed: bool) -> None:
 
 
 def _lines(table: pd.DataFrame) -> bytes:
+    """Spell the rows as CSV, with milliseconds only where some stamp has them."""
     times = table.index.tz_convert(None).to_numpy("datetime64[ms]")
     whole = not (times.astype(np.int64) % 1000).any()
     columns = {"time": pa.array(np.datetime_as_string(times, "s" if whole else "ms", "UTC"))}

@@ -11,23 +11,29 @@ from sunahead_agent.times import DAY, HOUR
 from sunahead_trainer.history.parsers.intervals import grid_for, usual_step
 
 _LONGEST_GLITCH = 3 * DAY
+"""A counter that has not come back to its old course by then was reset or replaced."""
 _IMPLAUSIBLE = 10
-"""Times the rate that nine in ten rises stay under."""
+"""A rise is a jump at this many times the rate that nine in ten rises stay under."""
 
 
 class Rates(NamedTuple):
+    """A counter's mean rate over even intervals, and what had to be mended to get it."""
+
     ends: Floats
     values: Floats
-    """Per second."""
+    """What was counted per second, in the interval that ends at each of `ends`."""
     resets: int
     glitches: int
-    """Readings that were left out, and jumps that were not counted."""
+    """The number of readings that were left out, and of jumps that were not counted."""
     unplaced: float
     """What was counted during gaps too long to tell when."""
 
 
 def looks_like_counter(times: Floats, values: Floats) -> bool:
-    """Output falls about as often as it rises. A counter falls once a day at most, and rests at night."""
+    """Tell a running total from a rate.
+
+    Output falls about as often as it rises. A counter falls once a day at most, and rests at night.
+    """
     changes = np.diff(values)
     rises, falls = changes[changes > 0], (changes < 0).sum()
     if len(rises) < 6 or falls > len(rises) / 5:
@@ -42,12 +48,13 @@ def looks_like_counter(times: Floats, values: Floats) -> bool:
 
 
 def cannot_be_counter(values: Floats) -> bool:
+    """Tell whether the values fall too often for any running total, however many glitches it has."""
     changes = np.diff(values)
     return bool((changes < 0).sum() > max(10, 0.5 * (changes > 0).sum()))
 
 
 def counter_rates(times: Floats, values: Floats, site: Site, place: str) -> Rates:
-    """`times` are sorted, and no value is missing."""
+    """Turn a counter's readings into mean rates. `times` are sorted, and no value is missing."""
     step = usual_step(times)
     rates = np.diff(values) / np.maximum(np.diff(times), step)
     rising = rates[(rates > 0) & (values[:-1] != 0)]
@@ -93,9 +100,12 @@ def counter_rates(times: Floats, values: Floats, site: Site, place: str) -> Rate
 
 
 def _without_glitches(times: Floats, values: Floats, high: float, step: float) -> Floats:
-    """Blanks the dips that recover, as when a sleeping inverter reports zero, and the peaks that drop."""
+    """Blank the dips that recover, as when a sleeping inverter reports zero, and the peaks that drop.
+
+    `high` is a high but usual rate per second, and `step` the usual seconds between readings.
+    """
     mended = values.copy()
-    daily = np.quantile(values, 0.9) <= high * DAY
+    starts_daily = np.quantile(values, 0.9) <= high * DAY
     changes = np.diff(values)
     odd = (changes < 0) | (changes > _IMPLAUSIBLE * high * np.maximum(np.diff(times), step))
     done = 0
@@ -118,7 +128,7 @@ def _without_glitches(times: Floats, values: Floats, high: float, step: float) -
             continue
         end = row + int(back.argmax())
         leaps_back = values[end] - values[end - 1] >= 0.5 * depth
-        a_new_day = daily and times[end] - times[row - 1] > 4 * HOUR
+        a_new_day = starts_daily and times[end] - times[row - 1] > 4 * HOUR
         slight = values[row] > 0.5 * before and depth <= high * max(step, HOUR)
         if slight and 0 < depth <= 0.1 * high * step:
             mended[row:end], done = before, end  # a rounding step back: the counter stood still

@@ -14,30 +14,36 @@ _MONTHS = (
     "jan|ene|gen", "feb|fev", "mar|mrz|maa|mrt", "apr|avr|abr", "may|mai|mei|mag", "jun|juin|giu",
     "jul|juil|lug", "aug|aou|ago", "sep|set", "oct|okt|ott|out", "nov", "dec|dez|dic",
 )  # fmt: skip
+"""How each month's name starts in English, German, French, Spanish, Italian, Dutch and Portuguese."""
 _EPOCH = datetime.date(1970, 1, 1).toordinal()
 _OFFSET = re.compile(r"(?:utc|gmt)?\s*([+-])(\d\d?)(?::?(\d\d))?(?![\d./-])(?:\s*[(\[].*)?")
 _FILLERS = re.compile(
     r"t|at|um|de|of|uhr|h|st|nd|rd|th|[年月日년월일]|(mo|tu|we|th|fr|sa|su|di|mi|do|so)[a-z]*"
 )
+"""Words in a stamp that tell nothing, such as the day of the week."""
 
 
 class AmbiguousDates(InputError):
-    """Another file of the same history may settle the order."""
+    """The dates read both day first and month first. Another file of the same history may settle it."""
 
 
-class Surround(NamedTuple):
+class DateText(NamedTuple):
+    """What a stamp says apart from its clock time, before the order of day and month is known."""
+
     numbers: tuple[str, ...]
     """The date's three numbers, as written."""
     orders: tuple[DateOrder, ...]
     """Those that its spelling allows."""
     dotted: bool
+    """Whether dots part the numbers, which nearly always means that the day comes first."""
     afternoon: bool | None
+    """True for PM, False for AM, and None on a 24-hour clock."""
     offset: int | None
     """Seconds ahead of UTC."""
     abbreviation: str | None
 
     def day(self, order: DateOrder) -> int | None:
-        """Days since 1970, or None where there is no such date."""
+        """Return the days since 1970 when read in this order, or None where there is no such date."""
         if len(self.orders) == 1:
             order = self.orders[0]
         elif order not in self.orders:
@@ -52,7 +58,8 @@ class Surround(NamedTuple):
 
 
 @functools.lru_cache(4096)
-def read_surround(before: str, after: str) -> Surround | None:
+def read_date_text(before: str, after: str) -> DateText | None:
+    """Read the text before and after a clock time. Return None if it is no date."""
     before, after = (unicodedata.normalize("NFKD", text[:80]).lower() for text in (before, after))
     offset = None
     if found := _OFFSET.search(after):
@@ -86,14 +93,17 @@ def read_surround(before: str, after: str) -> Surround | None:
     else:
         orders = ("dmy", "mdy") if len(numbers[2]) == 4 else get_args(DateOrder)
     dotted = re.search(r"\d\. ?\d+\. ?\d", text) is not None
-    surround = Surround(tuple(numbers), orders, dotted, afternoon, offset, abbreviation)
-    return surround if any(surround.day(order) is not None for order in orders) else None
+    date = DateText(tuple(numbers), orders, dotted, afternoon, offset, abbreviation)
+    return date if any(date.day(order) is not None for order in orders) else None
 
 
 def choose_order(
-    dates: Sequence[Surround], hint: DateOrder | None, place: str
+    dates: Sequence[DateText], hint: DateOrder | None, place: str
 ) -> tuple[DateOrder | None, str]:
-    """The order of day, month and year, and the evidence for it. None where no date leaves a doubt."""
+    """Return the order of day, month and year, and the evidence for it.
+
+    The order is None where no date leaves a doubt. Raises AmbiguousDates where nothing settles it.
+    """
     doubtful = list({date.numbers: date for date in dates if len(date.orders) > 1}.values())
     if not doubtful:
         return None, ""
@@ -125,7 +135,7 @@ def choose_order(
 
 
 def order_in_header(labels: Sequence[str]) -> DateOrder | None:
-    """From a name such as `Date (MM/DD/YYYY)` or `TT.MM.JJJJ`."""
+    """Find the order in a heading such as `Date (MM/DD/YYYY)` or `TT.MM.JJJJ`."""
     text = " ".join(labels).lower()
     patterns: dict[DateOrder, str] = {
         "ymd": r"(yy|jj)\Wmm\W(dd|tt)",

@@ -14,6 +14,7 @@ from sunahead_agent.errors import InputError
 
 MOST_BYTES = 1_000_000_000
 MOST_ROWS = 20_000_000
+"""With `MOST_BYTES`, the limit for one history, which keeps the reader within a few GB of memory."""
 _BLOCK = 1 << 22
 _SUFFIXES = {".csv", ".tsv", ".txt", ".dat", ".epw", ".xlsx", ".xlsm", ".xls", ".parquet", ".pq"}
 _PACKED = {".gz", ".bz2", ".xz", ".zip"}
@@ -29,10 +30,12 @@ class NoHistory(InputError):
 
 
 class File(NamedTuple):
+    """A file's bytes, unpacked, under the name that messages give it."""
+
     name: str
     data: bytes
     asked_for: bool
-    """False for what was merely found in a folder or an archive."""
+    """Whether the user named it. One that was merely found in a folder or an archive may be passed over."""
 
 
 class Allowance:
@@ -43,6 +46,7 @@ class Allowance:
         self.rows = MOST_ROWS
 
     def require(self, name: str, size: int = 0, rows: int = 0) -> None:
+        """Raise InputError unless this many bytes and rows are left."""
         if size > self.bytes or rows > self.rows:
             limit = f"{MOST_BYTES / 1e9:g} GB, unpacked" if size > self.bytes else f"{MOST_ROWS:,} rows"
             raise InputError(
@@ -57,7 +61,7 @@ class Allowance:
 
 
 def list_files(paths: Sequence[Path]) -> list[Path]:
-    """The paths, with each folder replaced by the history files in and below it."""
+    """Return the paths, with each folder replaced by the history files in and below it."""
     files = []
     for path in paths:
         if not path.exists():
@@ -73,6 +77,7 @@ def list_files(paths: Sequence[Path]) -> list[Path]:
 
 
 def open_files(paths: Sequence[Path], allowance: Allowance) -> Iterator[File]:
+    """Yield the files one at a time, unpacked, so that only one archive is in memory."""
     files = list_files(paths)
     total = 0
     for path in files:
@@ -120,7 +125,7 @@ def _unpack(file: File, allowance: Allowance) -> Iterator[File]:
 
 
 def _drain(stream: IO[bytes], name: str, allowance: Allowance) -> bytes:
-    """All of a pipe, whose size is not known beforehand."""
+    """Read all of a pipe, whose size is not known beforehand."""
     data = io.BytesIO()
     while block := stream.read(_BLOCK):
         data.write(block)

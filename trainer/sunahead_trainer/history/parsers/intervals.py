@@ -11,18 +11,23 @@ from sunahead_agent.variables import SOLAR
 from sunahead_trainer.history.parsers.files import MOST_ROWS
 
 LONGEST_STEP = 65 * MINUTE
+"""The coarsest step that serves an hourly forecast: an hour, with room for a logger that drifts."""
 _STEPS = MINUTE * np.array([1, 2, 5, 10, 15, 30, 60])
+"""The round steps, in seconds, on which irregular stamps are averaged."""
 _LONGEST_HOLD = 4 * HOUR
-"""For sunlight or output that is not zero."""
+"""The longest that sunlight or output other than zero is believed to stay unchanged."""
 
 
 def usual_step(times: Floats) -> float:
-    """Zero for a single stamp."""
+    """Return the median seconds between stamps, or zero for a single stamp."""
     return float(np.quantile(np.diff(times), 0.5, method="lower")) if len(times) > 1 else 0.0
 
 
 def lengths(times: Floats, label: Label) -> Floats:
-    """Each row's interval: up to its neighbour, or one step where there is a gap. The step may change."""
+    """Return the seconds in each row's interval: up to its neighbour, or one step where there is a gap.
+
+    The step is judged from the rows around, since a logger's may change.
+    """
     gaps = np.diff(times)
     if gaps.min() < gaps.max():
         around = pd.Series(gaps).rolling(15, center=True, min_periods=1).quantile(0.5, interpolation="lower")
@@ -32,13 +37,14 @@ def lengths(times: Floats, label: Label) -> Floats:
 
 
 def interval_ends(times: Floats, label: Label) -> Floats:
+    """Move stamps that mark the start or the middle of their intervals to the ends."""
     if label == "end":
         return times
     return np.round(times + lengths(times, label) * (1 if label == "start" else 0.5), 3)
 
 
 def is_irregular(times: Floats) -> bool:
-    """Whether stamps follow no step at all. Drift by seconds, gaps and a changed step are regular."""
+    """Tell whether stamps follow no step at all. Drift by seconds, gaps and a changed step are regular."""
     gaps = np.diff(times)
     if len(gaps) < 8:
         return False
@@ -48,7 +54,10 @@ def is_irregular(times: Floats) -> bool:
 
 
 def grid_for(times: Floats, place: str, keep_own: bool) -> Floats:
-    """Evenly spaced edges round `times`: their own step if they have one, or else a round one near it."""
+    """Return evenly spaced edges that enclose `times`.
+
+    With `keep_own`, stamps that have a step keep it. Otherwise the step is a round one near theirs.
+    """
     gaps = np.diff(times)
     step = usual_step(times) or MINUTE
     phases, counts = np.unique(np.round(times % step, 3), return_counts=True)
@@ -68,7 +77,7 @@ def grid_for(times: Floats, place: str, keep_own: bool) -> Floats:
 
 
 def held_means(times: Floats, values: Floats, variable: str, place: str) -> tuple[Floats, Floats]:
-    """Interval ends and time-weighted means, where each value holds until the next one."""
+    """Return interval ends and time-weighted means, where each value holds until the next one."""
     edges = grid_for(np.append(times, times[-1] + 1) if len(times) == 1 else times, place, keep_own=False)
     step = edges[1] - edges[0]
     if edges[-1] == times[-1]:

@@ -23,31 +23,38 @@ _SWITCHES = dict.fromkeys(("true", "on", "yes", "ja", "wahr"), 1.0) | dict.fromk
     ("false", "off", "no", "nein", "falsch"), 0.0
 )
 _NEGATIVE_CODES = (-999, -999.9, -999.99, -9999, -9999.9, -9999.99, -99999, -999999, -9900, -7999, -6999)
+"""Loggers' codes for a missing value that are never a measurement."""
 _SMALL_CODES = (-99, -99.9, -99.99, 99.9, 999, 999.9)
 _LARGE_CODES = (9999, 9999.9, 99999, 999999, 32767, -32768, 65535, 2**31 - 1, -(2**31), 2**32 - 1)
+"""These and the small codes could be measurements, so they count only where they stand out."""
 
 
 class AmbiguousNumber(Exception):
+    """A column's numbers, such as the one in `row`, read both with a decimal mark and with thousands."""
+
     def __init__(self, row: int) -> None:
         self.row = row
 
 
 class Numbers(NamedTuple):
+    """A column's values, with NaN for what is missing, and how they were spelt."""
+
     values: Floats
     unreadable: Ints
     """Rows that have digits and yet are no number."""
     units: dict[str, Bools]
     """The rows in which each unit follows the number, as in `1.2 kW`."""
     mark: str
+    """The decimal mark."""
 
 
 def is_number(cell: str) -> bool:
-    """Loosely: in any spelling, and with or without a unit."""
+    """Tell whether a cell looks like a number in any spelling, with or without a unit."""
     return _NUMBER.fullmatch(cell) is not None
 
 
 def proven_mark(cells: Iterable[str]) -> str | None:
-    """The decimal mark that these cells show beyond doubt, if they agree."""
+    """Return the decimal mark that these cells show beyond doubt, if they agree."""
     numbers = [cell for cell in set(cells) if ("." in cell or "," in cell) and is_number(cell)]
     marks = [mark for mark, proof in _PROOFS.items() if any(re.match(proof, cell) for cell in numbers)]
     return marks[0] if len(marks) == 1 else None
@@ -60,7 +67,11 @@ def read_numbers(
     elsewhere: Callable[[], str | None],
     switches: bool = False,
 ) -> Numbers:
-    """`elsewhere` gives the decimal mark that the file's other columns prove."""
+    """Read a column in the one spelling that fits it. Raises AmbiguousNumber where two do.
+
+    `setting` is the user's decimal mark, and `elsewhere` gives the one that the file's other columns prove.
+    With `switches`, words such as on and off count as 1 and 0.
+    """
     mark = _decimal_mark(cells, separator, setting, elsewhere)
     text = pc.if_else(pc.equal(cells, ""), None, cells)
     try:
@@ -87,7 +98,7 @@ def read_numbers(
 
 
 def missing_codes(values: Floats, variable: str, more: Iterable[float]) -> Bools:
-    """Where a value is a logger's code for "none". A code that could be a real value is taken as one."""
+    """Mark a logger's codes for "no value". A code that could be a real value is taken as one."""
     coded = np.isin(values, [*_NEGATIVE_CODES, *more])
     possible = np.isin(values, _LARGE_CODES if variable == "power" else _LARGE_CODES + _SMALL_CODES)
     others = np.abs(values[~coded & ~possible & ~np.isnan(values)])
@@ -101,6 +112,7 @@ def missing_codes(values: Floats, variable: str, more: Iterable[float]) -> Bools
 def _decimal_mark(
     cells: pa.ChunkedArray, separator: str | None, setting: str | None, elsewhere: Callable[[], str | None]
 ) -> str:
+    """Decide the mark: by the column's own proof, then the setting, then the rest of the file."""
     present = [mark for mark in ".," if pc.any(pc.match_substring(cells, mark)).as_py()]
     if not present or (present == ["."] and separator in (",", None) and not (separator and setting)):
         return "."
@@ -128,7 +140,7 @@ def _decimal_mark(
 
 
 def _read_one(cell: str, mark: str, switches: bool) -> tuple[float, str]:
-    """The value and the unit after it; "?" in place of the unit for what cannot be read."""
+    """Return the value and the unit after it, with "?" for the unit of what cannot be read."""
     text = unicodedata.normalize("NFKC", cell).strip("'=\"")
     text = re.sub("[\N{MINUS SIGN}\N{EN DASH}]", "-", text)
     if switches and text.lower() in _SWITCHES:

@@ -11,7 +11,7 @@ import pyarrow.compute as pc
 from sunahead_agent.arrays import Floats
 from sunahead_agent.settings.history import DateOrder
 from sunahead_agent.times import DAY, HOUR, MINUTE
-from sunahead_trainer.history.parsers.dates import choose_order, read_surround
+from sunahead_trainer.history.parsers.dates import choose_order, read_date_text
 from sunahead_trainer.history.parsers.zones import abbreviation_offset
 
 Spelling = Literal["stamp", "date", "clock", "epoch", "serial"]
@@ -28,11 +28,20 @@ _RESPELLINGS = (
     (r"^(\d+[-./]\d+[-./]\d+[ T_])(\d\d?)[.h-]?(\d\d)$", r"\1\2:\3"),
     (r"(:\d\d)\.0$", r"\1"),
 )
+"""Patterns that turn stamps without colons, such as 202406011015, into ones that `_STAMP` matches."""
 _EXCEL_EPOCH = 25569
 """1970-01-01 as a spreadsheet's serial number."""
+_EARLIEST_EPOCH, _LATEST_EPOCH = 6e8, 4.2e9
+"""The seconds since 1970 that a number may stand for: from 1989 to 2103."""
+_EARLIEST_SERIAL, _LATEST_SERIAL = 29_000, 73_000
+"""The spreadsheet days that a number may stand for: from 1979 to 2099."""
+_FARTHEST = 7e9
+"""Seconds from 1970 beyond which a stamp is dropped, well before pandas would overflow."""
 
 
 class Stamps(NamedTuple):
+    """The stamps of a sheet's rows as they are written, before any zone is applied."""
+
     clock: Floats
     """What the clock showed, in seconds since 1970. NaN where a row has no stamp."""
     offsets: Floats
@@ -43,25 +52,25 @@ class Stamps(NamedTuple):
 
 
 def spelling_of(cell: str) -> Spelling | None:
-    """What a cell could be. A number counts by its size alone."""
+    """Tell what kind of time a cell could be. A number counts by its size alone."""
     if len(cell) > 80 or not re.search(r"\d", cell):
         return None
     cell = re.sub(_RANGE, r"\1\2", cell)
     for pattern, replacement in _RESPELLINGS:
         cell = re.sub(pattern, replacement, cell)
     if found := re.match(_STAMP, cell):
-        if read_surround(found["before"], found["after"]):
+        if read_date_text(found["before"], found["after"]):
             return "stamp"
-        return "clock" if read_surround(f"2000-01-01 {found['before']}", found["after"]) else None
+        return "clock" if read_date_text(f"2000-01-01 {found['before']}", found["after"]) else None
     if re.fullmatch(r"\d+([.,]\d+)?([eE]\+?\d\d?)?", cell):
         number = float(cell.replace(",", "."))
-        if any(6e8 <= number / 1000**power < 4.2e9 for power in range(4)):
+        if any(_EARLIEST_EPOCH <= number / 1000**power < _LATEST_EPOCH for power in range(4)):
             return "epoch"
-        if 29_000 < number < 73_000:
+        if _EARLIEST_SERIAL < number < _LATEST_SERIAL:
             return "serial"
     if re.fullmatch(r"-?\d+([.,]\d+)?e[+-]?\d+|-.*", cell, re.IGNORECASE):
         return None
-    return "date" if read_surround(cell, "") else None
+    return "date" if read_date_text(cell, "") else None
 
 
 def is_range(cell: str) -> bool:
@@ -70,6 +79,7 @@ def is_range(cell: str) -> bool:
 
 
 def read_numbers_as_stamps(cells: pa.ChunkedArray, spelling: Spelling) -> Stamps:
+    """Read counts since 1970, which are in UTC, or a spreadsheet's day numbers, which are local."""
     text = pc.replace_substring(cells, ",", ".")
     text = pc.if_else(pc.match_substring_regex(text, r"^\d+(\.\d+)?([eE]\+?\d\d?)?$"), text, None)
     numbers = text.cast(pa.float64()).to_numpy()
@@ -78,14 +88,19 @@ def read_numbers_as_stamps(cells: pa.ChunkedArray, spelling: Spelling) -> Stamps
         minutes = np.round(clock / MINUTE) * MINUTE
         on_minutes = not (np.abs(clock - minutes) > 5).any()  # four decimals are good to 4.3 s
         return Stamps(minutes if on_minutes else np.round(clock), np.full(len(cells), np.nan))
-    clock = np.round(numbers / 1000.0 ** np.floor(np.log10(np.maximum(numbers, 6e8) / 6e8) / 3), 3)
-    return Stamps(np.where(clock < 7e9, clock, np.nan), np.zeros(len(cells)))
+    # Seconds, milliseconds, microseconds and nanoseconds are told apart by their size.
+    thousands = np.floor(np.log10(np.maximum(numbers, _EARLIEST_EPOCH) / _EARLIEST_EPOCH) / 3)
+    clock = np.round(numbers / 1000.0**thousands, 3)
+    return Stamps(np.where(clock < _FARTHEST, clock, np.nan), np.zeros(len(cells)))
 
 
 def read_stamps(
     cells: pa.ChunkedArray, order: DateOrder | None, hint: DateOrder | None, zone: ZoneInfo, place: str
 ) -> Stamps:
-    """`order` is the user's word and `hint` the header's. `zone` tells which CST or IST is meant."""
+    """Read stamps that are written as text.
+
+    `order` is the user's word and `hint` the header's. `zone` tells which CST or IST is meant.
+    """
     if iso := _read_iso(cells):
         return iso
     sample = sample_of(cells, 200)
@@ -102,30 +117,30 @@ def read_stamps(
     )
     texts = pc.coalesce(around, cells).combine_chunks().dictionary_encode()
     which = texts.indices.to_numpy()
-    surrounds = [read_surround(*text.partition("\0")[::2]) for text in texts.dictionary.to_pylist()]
+    dates = [read_date_text(*text.partition("\0")[::2]) for text in texts.dictionary.to_pylist()]
     why = "as set"
     if order is None:
-        order, why = choose_order([surround for surround in surrounds if surround], hint, place)
+        order, why = choose_order([date for date in dates if date], hint, place)
 
-    facts = np.full((len(surrounds), 3), np.nan)
-    for fact, surround in zip(facts, surrounds, strict=True):
-        if surround:
-            offset = surround.offset
-            if offset is None and surround.abbreviation:
-                offset = abbreviation_offset(surround.abbreviation, zone)
+    facts = np.full((len(dates), 3), np.nan)
+    for fact, date in zip(facts, dates, strict=True):
+        if date:
+            offset = date.offset
+            if offset is None and date.abbreviation:
+                offset = abbreviation_offset(date.abbreviation, zone)
                 if offset is None:
                     continue
-            fact[:] = np.array([surround.day(order or "dmy"), surround.afternoon, offset], float)
+            fact[:] = np.array([date.day(order or "dmy"), date.afternoon, offset], float)
     day, afternoon, offsets = (column[which] for column in facts.T)
     hour = np.where(np.isnan(afternoon) | (hour > 12), hour, hour % 12 + 12 * afternoon)
     seconds = np.round(hour * HOUR + minute * MINUTE + second, 3)
     possible = (seconds <= DAY) & (minute < 60) & (second < 61)
-    doubtful = any(surround and len(surround.orders) > 1 for surround in surrounds)
+    doubtful = any(date and len(date.orders) > 1 for date in dates)
     return Stamps(np.where(possible, day * DAY + seconds, np.nan), offsets, order if doubtful else None, why)
 
 
 def sample_of(cells: pa.ChunkedArray, count: int) -> list[str]:
-    """Up to `count` cells that are not empty, from all over the column."""
+    """Return about `count` cells from all over the column, without the empty ones."""
     if len(cells) > count:
         # A slice of each chunk in turn: `take` would first join them all.
         stride = len(cells) // count | 1
@@ -134,7 +149,7 @@ def sample_of(cells: pa.ChunkedArray, count: int) -> list[str]:
 
 
 def _read_iso(cells: pa.ChunkedArray) -> Stamps | None:
-    """The quick way, where all stamps are ISO 8601 in UTC or all have no offset."""
+    """Read the column the quick way, if all stamps are ISO 8601, either in UTC or without an offset."""
     in_utc = pc.all(pc.ends_with(cells, "Z")).as_py()
     try:
         times = cells.cast(pa.timestamp("ms", "UTC" if in_utc else None))
@@ -142,7 +157,7 @@ def _read_iso(cells: pa.ChunkedArray) -> Stamps | None:
         return None
     clock = times.cast(pa.int64()).to_numpy() / 1000
     return Stamps(
-        np.where(np.abs(clock) < 7e9, clock, np.nan), np.full(len(cells), 0.0 if in_utc else np.nan)
+        np.where(np.abs(clock) < _FARTHEST, clock, np.nan), np.full(len(cells), 0.0 if in_utc else np.nan)
     )
 
 

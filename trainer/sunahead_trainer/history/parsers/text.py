@@ -15,10 +15,11 @@ _MARKS = {
 }
 _CODE_PAGES = ("cp1252", "cp1250", "cp1251", "gb18030", "cp932", "cp949", "big5", "mac_roman", "cp850")
 _HEAD = 1 << 16
+"""The bytes from which the encoding is judged."""
 
 
 def to_utf8(data: bytes, history: HistorySettings) -> tuple[bytes, str]:
-    """The text, and the name of the encoding that it was in."""
+    """Return the text as UTF-8 with plain line ends, and the name of the encoding that it was in."""
     encoding = _encoding(data, history)
     if encoding != "utf-8" or not data.isascii():
         data = data.decode(encoding, "replace").replace("\ufeff", "").encode(errors="replace")
@@ -30,6 +31,7 @@ def to_utf8(data: bytes, history: HistorySettings) -> tuple[bytes, str]:
 
 
 def _encoding(data: bytes, history: HistorySettings) -> str:
+    """Tell the encoding by its mark, its NUL bytes, the setting, or the names that the settings expect."""
     for mark, encoding in _MARKS.items():
         if data.startswith(mark):
             return encoding

@@ -9,10 +9,14 @@ from sunahead_trainer.history.parsers.measures import Measure
 from sunahead_trainer.history.quality.daylight import daily_shifts
 
 _LARGEST_UNSTATED_W = 1e6
+"""Without `capacity_w`, more power than this suggests that a factor was applied twice."""
 
 
 def likelier(as_set: list[Measure], as_it_is: list[Measure], site: Site) -> list[Measure] | None:
-    """The reading that the values and the sun speak for, or else `as_set`. None where both are the same."""
+    """Return the way of reading that the values and the sun speak for, or else `as_set`.
+
+    Return None where both ways give the same.
+    """
     plain = {measure.variable: measure for measure in as_it_is}
     pairs = [(measure, plain[measure.variable]) for measure in as_set if measure.variable in plain]
     if len(pairs) == len(as_set) == len(as_it_is) and all(_same(*pair) for pair in pairs):
@@ -42,7 +46,7 @@ def _implausible(measure: Measure, site: Site) -> bool:
 
 
 def _misfit(measure: Measure, site: Site) -> float:
-    """Seconds between the measured days and the sun's. NaN with too few days to tell."""
+    """Return the mean seconds between the measured days and the sun's, or NaN with too few days to tell."""
     if len(measure.times) < 2:
         return np.nan
     ends = interval_ends(measure.times, measure.clock.label)

@@ -15,11 +15,13 @@ from sunahead_trainer.history.parsers.files import Allowance, File
 from sunahead_trainer.history.parsers.sheets import MOST_COLUMNS, Sheet, trimmed
 
 MOST_WORKBOOK_BYTES = 200_000_000
-"""Unpacked. A workbook is read some fifty times slower than CSV."""
+"""The limit for one workbook, unpacked. A workbook is read some fifty times slower than CSV."""
 _BYTES_PER_CELL = 8
+"""What a typed cell counts towards the limit on a history's size."""
 
 
 def excel_sheets(file: File, only: str | None, allowance: Allowance) -> list[Sheet]:
+    """Read every sheet of a workbook, or `only` the one of that name."""
     import openpyxl
 
     size = sum(member.file_size for member in zipfile.ZipFile(io.BytesIO(file.data)).infolist())
@@ -61,6 +63,7 @@ def parquet_sheet(file: File, allowance: Allowance) -> Sheet:
 
 
 def table_sheet(name: str, kind: str, table: pa.Table) -> Sheet:
+    """Turn a typed table into text, with its column names as the first row."""
     columns = []
     for title, values in zip(table.column_names, table.columns, strict=True):
         if not pa.types.is_nested(values.type) and not pa.types.is_binary(values.type):

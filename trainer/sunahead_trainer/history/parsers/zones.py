@@ -17,12 +17,14 @@ _ABBREVIATIONS = {
     "PDT": -7, "AKST": -9, "AKDT": -8, "HST": -10, "JST": 9, "AWST": 8, "ACST": 9.5, "ACDT": 10.5,
     "AEST": 10, "AEDT": 11, "NZST": 12, "NZDT": 13,
 }  # fmt: skip
+"""Hours ahead of UTC."""
 _SEASONS = [datetime.datetime(2024, month, 15) for month in (1, 7)]
+"""One day in each half of the year, of which one has daylight saving if the zone does."""
 
 
 @functools.cache
 def abbreviation_offset(abbreviation: str, zone: ZoneInfo) -> int | None:
-    """Seconds ahead of UTC. The site's zone is asked first, since CST is also China's."""
+    """Return the seconds ahead of UTC. The site's zone is asked first, since CST is also China's."""
     for moment in _SEASONS:
         if zone.tzname(moment) == abbreviation:
             return _offset(zone, moment)
@@ -31,7 +33,7 @@ def abbreviation_offset(abbreviation: str, zone: ZoneInfo) -> int | None:
 
 
 def offset_in_name(name: str, zone: ZoneInfo) -> int | None:
-    """From a time column called `MST`, `time_utc` or `Zeit (UTC+1)`."""
+    """Return the seconds ahead of UTC that a heading such as `MST`, `time_utc` or `Zeit (UTC+1)` states."""
     if found := re.search(r"(?:UTC|GMT) ?([+-])(0?\d|1[0-4])(?::?([0-5]\d))?\b", name.upper()):
         return int(found[1] + "1") * (int(found[2]) * HOUR + int(found[3] or 0) * 60)
     named = {abbreviation_offset(word, zone) for word in re.findall(r"[A-Z]{3,4}\b|UTC", name.upper())}
@@ -40,11 +42,12 @@ def offset_in_name(name: str, zone: ZoneInfo) -> int | None:
 
 
 def standard_offset(zone: ZoneInfo) -> int:
+    """Return the zone's seconds ahead of UTC without daylight saving."""
     return min(_offset(zone, moment) for moment in _SEASONS)
 
 
 def fixed_zone_name(offset: float) -> str | None:
-    """The name to set for a fixed offset. These names have the sign the other way round."""
+    """Return the name to set for a fixed offset. These names have the sign the other way round."""
     if offset % HOUR or not -12 * HOUR <= offset <= 14 * HOUR:
         return None
     return f"Etc/GMT{-int(offset // HOUR):+d}" if offset else "UTC"
@@ -56,11 +59,15 @@ def offset_text(offset: float) -> str:
 
 
 def offsets_at(instants: Floats, zone: ZoneInfo) -> Floats:
+    """Return the zone's seconds ahead of UTC at each instant."""
     return np.array([_offset(zone, datetime.datetime.fromtimestamp(instant, zone)) for instant in instants])
 
 
 def to_utc(clock: Floats, zone: ZoneInfo) -> Floats:
-    """`clock` is in the file's order. NaN is a time that was skipped, or came twice and is here once."""
+    """Place local clock times, given in the file's order, on UTC.
+
+    The result is NaN for a time that was skipped, or that came twice and is here only once.
+    """
     quarters, which = np.unique(clock // QUARTER, return_inverse=True)
     local = pd.DatetimeIndex((quarters * QUARTER).astype(np.int64).astype("datetime64[s]"))
     readings = []
@@ -79,7 +86,7 @@ def to_utc(clock: Floats, zone: ZoneInfo) -> Floats:
 
 
 def _second_pass(clock: Floats) -> Floats:
-    """For each row of the repeated hour: 0 in its first pass, 1 in its second, NaN if nothing tells."""
+    """Give each row of the repeated hour 0 for its first pass, 1 for its second, or NaN if nothing tells."""
     turns = np.flatnonzero(np.diff(clock) <= 0)
     if len(turns) == 1:
         return (np.arange(len(clock)) > turns[0]).astype(float)

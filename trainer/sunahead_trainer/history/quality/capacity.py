@@ -7,15 +7,19 @@ import pandas as pd
 
 from sunahead_agent.sky.reference import reference
 from sunahead_agent.times import DAY, HOUR
-from sunahead_trainer.history.quality.faults import Track
+from sunahead_trainer.history.quality.faults import SECONDS_PER_DEGREE, Track
 
 _DAYS = 21
+"""The days compared on each side of a change: enough to hold a clear one in most climates."""
 _SMALLEST = np.log(1.35)
+"""The logarithm of the smallest ratio that counts. Weather and soiling explain less."""
 _DIMMEST = 3000
 """Wh/m2 on a clear day. A shorter day says more of the array's tilt than of its size."""
 
 
 class Change(NamedTuple):
+    """A lasting change at `time`, after which clear days give `ratio` times what they gave before."""
+
     time: float
     ratio: float
 
@@ -34,7 +38,7 @@ def capacity_changes(track: Track) -> list[Change]:
     usable = (sunlight.min(axis=0) * track.step / HOUR > _DIMMEST / 2) & (output.max(axis=0) > 0)
     if usable.sum() < 2 * _DAYS:
         return []
-    midnight = -240 * track.site.longitude
+    midnight = -SECONDS_PER_DEGREE * track.site.longitude
     days = ((track.times[track.day_starts] - track.step / 2 - midnight) // DAY).astype(int)
     levels = pd.Series(np.log((output[:, usable] / sunlight[:, usable]).max(axis=0)), days[usable])
     levels = levels.reindex(range(days[0], days[-1] + 1))

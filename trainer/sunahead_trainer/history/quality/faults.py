@@ -12,8 +12,41 @@ from sunahead_agent.times import DAY, HOUR
 from sunahead_agent.variables import SOLAR, VARIABLES
 from sunahead_trainer.history.parsers.intervals import usual_step
 
+SECONDS_PER_DEGREE = DAY // 360
+"""The time in which the sun crosses one degree of longitude."""
+BROAD_DAYLIGHT = 10
+"""Degrees of the sun's elevation above which any working array or light sensor shows something."""
+_NIGHT = -6
+"""Degrees of the sun's elevation at which civil twilight ends."""
+_FASTEST_CLIMB = 15 / HOUR
+"""Degrees per second by which the sun's elevation can change."""
+_NIGHT_SHARE, _NIGHT_LIGHT = 0.1, 20
+"""At night a value may reach this share of the usual peak, or for light this many W/m2, as an offset."""
+_SPIKE = 3
+"""Power is a spike at this many times both the usual peak and the values around it."""
+_FEWEST_DAYS = 5
+"""With fewer days, the usual peak is too uncertain to tell a spike by."""
 _STUCK_AFTER = {"temp_air": 12 * HOUR, "wind_speed": 12 * HOUR, "wind_direction": DAY, "pressure": DAY}
+"""Seconds for which the weather never holds one value. A coarse sensor is given four times as long."""
+_FINE_LEVELS = 100
+"""A sensor that shows no more distinct values than this is a coarse one."""
+_STEPS_TO_MOVE = 10
+"""A flat stretch is a fault if the sun alone should have moved it by this many steps of its resolution."""
+_DIM_SHARE = 0.03
+"""Below this share of the usual peak, a flat stretch is only dim light on a coarse scale."""
+_TOP_OF_DAY, _TOP_OF_FORTNIGHT = 0.98, 0.9
+"""The shares of the day's peak, and of the best day nearby, from which a flat stretch counts as a top."""
+_NEARBY_DAYS = 15
+_LOWEST_SINE = 0.02
+"""The sine of the sun's elevation, about one degree, below which no inverter reaches a limit."""
+_DEAD_SHARE, _DEAD_HOURS = 0.002, 3
+"""A day is dead if it stays under this share of the usual peak through so many hours of broad daylight."""
+_TRIP_SHARE = 0.2
+"""The share of the usual peak from which output must fall to nothing, for that to be a trip."""
 _SNOW_BELOW_C = 5
+"""Snow can lie on an array if the air was colder than this on that day or the day before."""
+_SNOW_LATITUDE = 35
+"""Degrees from the equator beyond which it can snow. A hundred metres of altitude count as one degree."""
 
 
 class Track:
@@ -24,14 +57,15 @@ class Track:
         self.step = usual_step(times)
         if variable in SOLAR:
             self.sun = sun_position(times - self.step / 2, site.latitude, site.longitude)
-            self.highest_sun = self.sun.elevation + 7.5 * self.step / HOUR
-            """Degrees: an upper bound over the interval."""
-            days = (times - self.step / 2 + 240 * site.longitude) // DAY
+            self.highest_sun = self.sun.elevation + _FASTEST_CLIMB * self.step / 2
+            """An upper bound on the sun's elevation within each interval, in degrees."""
+            days = (times - self.step / 2 + SECONDS_PER_DEGREE * site.longitude) // DAY
             self.day: Ints = np.cumsum(np.diff(days, prepend=days[0]) > 0)
-            """Counts the days that have values."""
+            """The number of each value's day, counting only the days that have values."""
             self.day_starts = np.flatnonzero(np.diff(self.day, prepend=-1))
             self.daily_peaks = np.maximum.reduceat(values, self.day_starts)
             self.peak = float(np.quantile(self.daily_peaks, 0.9, method="lower"))
+            """The usual peak of a good day, which a few spikes do not move."""
 
 
 class Runs(NamedTuple):
@@ -46,10 +80,12 @@ class Runs(NamedTuple):
         return cls(starts, np.diff(starts, append=len(values)))
 
     def rows(self, chosen: Bools) -> Bools:
+        """Spread a mark for each stretch over the rows of that stretch."""
         return np.repeat(chosen, self.counts)
 
 
 def impossible(track: Track) -> Bools:
+    """Mark the values beyond the physical limits, light or output at night, and lone spikes of power."""
     values, limits = track.values, VARIABLES[track.variable]
     bad = (values < limits.lowest) | (values > limits.highest)
     if track.variable in ("ghi", "dni", "dhi"):
@@ -62,38 +98,38 @@ def impossible(track: Track) -> Bools:
     if track.variable == "power" and track.site.capacity_w:
         bad |= values > 2 * track.site.capacity_w
     if track.variable in SOLAR and track.peak > 0:
-        bad |= (track.highest_sun < -6) & (values > max(0.1 * track.peak, 20 * (track.variable != "power")))
-    if track.variable == "power" and len(track.daily_peaks) >= 5 and track.peak > 0:
+        offset = max(_NIGHT_SHARE * track.peak, 0 if track.variable == "power" else _NIGHT_LIGHT)
+        bad |= (track.highest_sun < _NIGHT) & (values > offset)
+    if track.variable == "power" and len(track.daily_peaks) >= _FEWEST_DAYS and track.peak > 0:
         around = pd.Series(values).rolling(7, center=True, min_periods=1).median().to_numpy()
-        bad |= (values > 3 * track.peak) & (values > 3 * around) & (values > (track.site.capacity_w or 0))
+        bad |= (values > _SPIKE * np.maximum(track.peak, around)) & (values > (track.site.capacity_w or 0))
     return bad
 
 
 def flat_stretches(track: Track) -> dict[str, Bools]:
-    """The rows that are `stuck`, `capped` below what the array can give, or `clipped` at what it can."""
+    """Mark the rows that are `stuck`, `capped` below what the array can give, or `clipped` at what it can."""
     runs = Runs.of(track.times, track.values)
     level, length = track.values[runs.starts], runs.counts * track.step
     if track.variable not in SOLAR:
         longest = _STUCK_AFTER.get(track.variable, np.inf)
         # A coarse sensor may show one value for long, and a calm has no speed or direction.
-        fine = len(np.unique(level)) > 100 or len(level) == 1
+        fine = len(np.unique(level)) > _FINE_LEVELS or len(level) == 1
         return {"stuck": runs.rows((length >= longest * (1 if fine else 4)) & (level != 0))}
     sines = np.sin(np.radians(track.sun.elevation))
     lowest, highest = (extreme.reduceat(sines, runs.starts) for extreme in (np.minimum, np.maximum))
     steps = np.diff(np.unique(track.values))
     resolution = np.quantile(steps, 0.1) if len(steps) else 0
-    # The value should have moved by several steps of the sensor's resolution, if only with the sun.
-    should_move = level * (highest - lowest) / np.maximum(highest, 0.05) > 10 * resolution
+    should_move = level * (highest - lowest) / np.maximum(highest, 0.05) > _STEPS_TO_MOVE * resolution
     shortest = 3 * HOUR if track.variable in ("dni", "dhi") else HOUR  # which hardly follow the sun
-    flat = (length >= shortest) & (runs.counts >= 3) & (level > max(0.03 * track.peak, 0))
+    flat = (length >= shortest) & (runs.counts >= 3) & (level > max(_DIM_SHARE * track.peak, 0))
     flat &= should_move | (len(steps) == 0)
     if track.variable != "power":
         return {"stuck": runs.rows(flat & (runs.counts >= 4))}
     peaks, day = pd.Series(track.daily_peaks), track.day[runs.starts]
-    before = peaks.rolling(15, min_periods=1).max().to_numpy()
-    after = peaks[::-1].rolling(15, min_periods=1).max().to_numpy()[::-1]
-    top_of_day = (level >= 0.98 * track.daily_peaks[day]) & (lowest > 0.02)
-    clipped = top_of_day & (level >= 0.9 * np.minimum(before, after)[day]) & (runs.counts >= 2)
+    before = peaks.rolling(_NEARBY_DAYS, min_periods=1).max().to_numpy()
+    after = peaks[::-1].rolling(_NEARBY_DAYS, min_periods=1).max().to_numpy()[::-1]
+    top_of_day = (level >= _TOP_OF_DAY * track.daily_peaks[day]) & (lowest > _LOWEST_SINE)
+    clipped = top_of_day & (level >= _TOP_OF_FORTNIGHT * np.minimum(before, after)[day]) & (runs.counts >= 2)
     faulty = flat & ~clipped
     return {
         "stuck": runs.rows(faulty & ~top_of_day & (runs.counts >= 4)),
@@ -103,18 +139,22 @@ def flat_stretches(track: Track) -> dict[str, Bools]:
 
 
 def curtailed(track: Track, flag_times: Floats, flags: Floats) -> Bools:
-    """A flag holds until the next one, for an hour at most, as in the agent."""
+    """Mark the rows under a set flag.
+
+    A flag holds until the next one, for an hour at most, as in the agent.
+    """
     latest = np.searchsorted(flag_times, track.times, "right") - 1
     return (latest >= 0) & (flags[latest] > 0) & (track.times - flag_times[latest] < HOUR)
 
 
 def dead_stretches(track: Track, air: Track | None) -> dict[str, Bools]:
-    """Daylight without output: an `outage`, or `snow` where it is cold enough for that."""
-    daylight = track.sun.elevation > 10
+    """Mark daylight without output as an `outage`, or as `snow` where it is cold enough for that."""
+    daylight = track.sun.elevation > BROAD_DAYLIGHT
     if track.variable in ("dni", "dhi") or track.peak <= 0:
         return {}
     hours = np.add.reduceat(daylight, track.day_starts) * track.step / HOUR
-    dead = ((track.daily_peaks <= 0.002 * track.peak) & (hours >= 3))[track.day] & (track.highest_sun > 0)
+    dead_days = (track.daily_peaks <= _DEAD_SHARE * track.peak) & (hours >= _DEAD_HOURS)
+    dead = dead_days[track.day] & (track.highest_sun > 0)
     if track.variable == "ghi":  # which reads something even under snow
         return {"outage": dead}
 
@@ -125,17 +165,18 @@ def dead_stretches(track: Track, air: Track | None) -> dict[str, Bools]:
         track.values[np.maximum(runs.starts - 2, 0)], track.values[np.minimum(ends + 1, len(dead) - 1)]
     )
     trips = (track.values[runs.starts] <= 0) & np.logical_and.reduceat(daylight, runs.starts)
-    trips &= (sides > 0.2 * track.peak) & (runs.counts >= max(2, HOUR / 2 / max(track.step, 1)))
+    trips &= (sides > _TRIP_SHARE * track.peak) & (runs.counts >= max(2, HOUR / 2 / max(track.step, 1)))
     tripped = runs.rows(trips & (trips.sum() <= max(2, 0.1 * len(track.daily_peaks))))
     snowy = _could_be_snow(track, air)
     return {"outage": (dead & ~snowy) | tripped, "snow": dead & snowy}
 
 
 def _could_be_snow(track: Track, air: Track | None) -> Bools:
+    """Judge each row by the air's temperature where that is known, and else by season and latitude."""
     site = track.site
     month = track.times.astype("datetime64[s]").astype("datetime64[M]").astype(int) % 12 + 1
     summer = np.isin((month + (6 if site.latitude < 0 else 0) - 1) % 12 + 1, (6, 7, 8, 9))
-    by_climate = ~summer & (abs(site.latitude) + site.altitude / 100 > 35)
+    by_climate = ~summer & (abs(site.latitude) + site.altitude / 100 > _SNOW_LATITUDE)
     if air is None:
         return by_climate
     temperature = np.interp(track.times, air.times, air.values, np.nan, np.nan)

@@ -16,30 +16,39 @@ from sunahead_trainer.history.parsers.intervals import usual_step
 from sunahead_trainer.history.parsers.measures import Clock
 from sunahead_trainer.history.parsers.zones import fixed_zone_name, offsets_at, standard_offset
 from sunahead_trainer.history.quality.daylight import Days, daily_shifts
+from sunahead_trainer.history.quality.faults import SECONDS_PER_DEGREE
 from sunahead_trainer.history.summary import duration
 from sunahead_trainer.history.table import seconds
 
 _CLEAR_SHIFT, _CLEAR_DEPTH = 38 * MINUTE, 2.5
+"""A day proves the clock wrong if it is shifted by so many seconds, with light so many degrees into dusk."""
 _DOUBTFUL_SHIFT, _DOUBTFUL_DEPTH = 11 * MINUTE, 1.0
+"""The same for a day that only raises a doubt, as the wrong label on quarter hours does."""
 _TOO_LONG = 90 * MINUTE
+"""Seconds by which twilight cannot lengthen a day."""
 _TIDY = ["the history", *Clock(None, 0, True, "end", "")]
+"""The file and clock of a table that did not come from the reader."""
 
 
 class Mismatch(NamedTuple):
+    """A disagreement with the sun. It is `clear` where the data proves it, and otherwise only a doubt."""
+
     clear: bool
     message: str
 
 
-class _Mend(NamedTuple):
+class _Remedy(NamedTuple):
+    """A setting that would move the stamps, in words."""
+
     text: str
     shift: Floats | float
     """The seconds by which each day's stamps would be late, if this is what is wrong."""
     unlikely: float
-    """In minutes of misfit."""
+    """A handicap for a rare mistake, in minutes, which is added to the remedy's misfit."""
 
 
 def sun_mismatches(table: pd.DataFrame, settings: Settings) -> list[Mismatch]:
-    """One for each file at most."""
+    """Find the files whose stamps disagree with the sun. Each file gets one message at most."""
     site, times = settings.site, seconds(table.index)
     found: dict[str, Mismatch] = {}
     for variable in dict.fromkeys((*site.targets, "ghi", "power", "poa_global")):
@@ -54,6 +63,7 @@ def sun_mismatches(table: pd.DataFrame, settings: Settings) -> list[Mismatch]:
 
 
 def _judge(variable: str, times: Floats, values: Floats, clock: Clock, site: Site) -> tuple[bool, str] | None:
+    """Return whether a disagreement is proven and the words for it, or None where the days fit the sun."""
     step = usual_step(times)
     days = daily_shifts(times, values, step, site)
     if days.shift.empty:
@@ -89,19 +99,21 @@ def _judge(variable: str, times: Floats, values: Floats, clock: Clock, site: Sit
     return bool(proven), (
         f"{'disagrees' if proven else 'seems to disagree'} with the sun {_dates(days, off)}: its stamps are "
         f"about {'1 h' if rounded == HOUR else duration(rounded)} {'late' if amount > 0 else 'early'}. "
-        f"{_remedy(days.shift.index.to_numpy(), shift, off, step, clock, site)}"
+        f"{_best_remedy(days.shift.index.to_numpy(), shift, off, step, clock, site)}"
     )
 
 
-def _remedy(noons: Floats, shift: Floats, off: Bools, step: float, clock: Clock, site: Site) -> str:
-    mends = list(_mends(noons, step, clock, site))
+def _best_remedy(noons: Floats, shift: Floats, off: Bools, step: float, clock: Clock, site: Site) -> str:
+    """Name the setting that best explains the daily `shift`. `off` marks the days that disagree."""
+    remedies = list(_remedies(noons, step, clock, site))
 
-    def misfits(mend: _Mend) -> Floats:
-        return np.minimum(np.abs(_wrap(shift - mend.shift)), 2 * HOUR) / MINUTE
+    def misfits(remedy: _Remedy) -> Floats:
+        return np.minimum(np.abs(_wrap(shift - remedy.shift)), 2 * HOUR) / MINUTE
 
-    def ranked(days: Bools) -> list[tuple[float, _Mend]]:
+    def ranked(days: Bools) -> list[tuple[float, _Remedy]]:
         return sorted(
-            ((misfits(mend)[days].mean() + mend.unlikely, mend) for mend in mends), key=lambda pair: pair[0]
+            ((misfits(remedy)[days].mean() + remedy.unlikely, remedy) for remedy in remedies),
+            key=lambda pair: pair[0],
         )
 
     (cost, best), (next_cost, second), *_ = ranked(np.full(len(shift), True))
@@ -114,21 +126,24 @@ def _remedy(noons: Floats, shift: Floats, off: Bools, step: float, clock: Clock,
     return f"{best.text[0].upper()}{best.text[1:]}.{other}"
 
 
-def _mends(noons: Floats, step: float, clock: Clock, site: Site) -> Iterator[_Mend]:
+def _remedies(noons: Floats, step: float, clock: Clock, site: Site) -> Iterator[_Remedy]:
+    """List every mistake that could shift the days: the label, the longitude's sign, and each zone."""
     as_read = offsets_at(noons, ZoneInfo(clock.zone)) if clock.zone else np.full(len(noons), clock.offset)
     standard = standard_offset(site.zone)
     turned = "start" if clock.label == "end" else "end"
     relabel, by_label = f'label = "{turned}"', -step if turned == "start" else step
-    yield _Mend(
+    yield _Remedy(
         f"they seem to mark the {turned} of each interval: set {relabel} under [history]", by_label, 0
     )
 
     # A zone lies near its longitude, so it shows which sign was meant.
-    nearer = abs(_wrap(standard - 240 * site.longitude)) - abs(_wrap(standard + 240 * site.longitude))
-    yield _Mend(
+    nearer = abs(_wrap(standard - SECONDS_PER_DEGREE * site.longitude)) - abs(
+        _wrap(standard + SECONDS_PER_DEGREE * site.longitude)
+    )
+    yield _Remedy(
         f"the longitude seems to have the wrong sign (east is positive): set longitude = {-site.longitude:g} "
         "under [site]",
-        2 * 240 * site.longitude,
+        2 * SECONDS_PER_DEGREE * site.longitude,
         3 if not standard else -10 if nearer > 0 else 30,
     )
 
@@ -146,24 +161,26 @@ def _mends(noons: Floats, step: float, clock: Clock, site: Site) -> Iterator[_Me
             claim = ", whatever offset they state" if clock.stated else ""
             keys = f'timezone = "{name}"' + " and ignore_offsets = true" * clock.stated
             text, shift = f"they seem to be in {what}{claim}", offsets - as_read
-            yield _Mend(f"{text}: set {keys} under [history]", shift, unlikely)
+            yield _Remedy(f"{text}: set {keys} under [history]", shift, unlikely)
             if step >= 15 * MINUTE:
                 text += f", and to mark the {turned} of each interval"
-                yield _Mend(
+                yield _Remedy(
                     f"{text}: set {keys} and {relabel} under [history]", shift + by_label, unlikely + 8
                 )
 
 
 def _wrap(shift: Floats | float) -> Floats:
+    """Bring a shift in seconds to within half a day of zero."""
     return (np.asarray(shift) + DAY / 2) % DAY - DAY / 2
 
 
 def _smooth(daily: Floats) -> Floats:
-    """One dull dawn says nothing; a week's median does."""
+    """Take each week's median, since one dull dawn says nothing."""
     return pd.Series(np.asarray(daily)).rolling(7, center=True, min_periods=1).median().to_numpy()
 
 
 def _dates(days: Days, chosen: Bools) -> str:
+    """Name the first few spans of the chosen days."""
     noons = days.shift.index.to_numpy()[chosen]
     places = np.flatnonzero(chosen)
     runs = np.split(noons, np.flatnonzero(np.diff(places) > 10) + 1)
