@@ -9,7 +9,7 @@ import pytest
 
 from sunahead_agent.consumers.publishers import Publishers
 from sunahead_agent.engine.engine import Engine
-from sunahead_agent.forecast import Cluster, Forecast, Outlook
+from sunahead_agent.forecast import Cluster, Energy, Forecast, Outlook
 from sunahead_agent.messages import Message
 from sunahead_agent.observations.reading import Reading
 from sunahead_agent.settings.file import Settings
@@ -19,6 +19,7 @@ from tests.devices.bench import NOON, ROOT
 from tests.weather import BARN
 
 SCHEMA = json.loads((ROOT / "docs/forecast.schema.json").read_text())
+MIDNIGHT = parse_time("2026-06-02T00:00:00", BARN.zone)
 ALL_TARGETS = replace(BARN, targets=("power", "ghi", "dni"))
 
 
@@ -36,7 +37,11 @@ def published(publishers, forecasts):
 def made_up(means, start=NOON, slot=900, outlook=False):
     slots = np.outer(means, [1, 0.5, 1, 1.5])
     shared = "power", int(start), int(start), slot, slots, "m", Cluster(2, "haze"), "ok", ("x",)
-    return Outlook(*shared) if outlook else Forecast(*shared, slots.mean(axis=0))
+    today, tomorrow = (
+        Energy(int(first), int(last), np.array([9000.0, 5000, 9500, 12000]))
+        for first, last in ((start, MIDNIGHT), (MIDNIGHT, MIDNIGHT + 86400))
+    )
+    return Outlook(*shared, today, tomorrow) if outlook else Forecast(*shared, slots.mean(axis=0))
 
 
 @pytest.fixture(scope="module")

@@ -2,21 +2,25 @@
 
 from typing import Any
 
-import numpy as np
-
 from sunahead_agent.arrays import Floats
-from sunahead_agent.forecast import Forecast, Issue, Outlook
+from sunahead_agent.forecast import FIGURES, Forecast, Issue, Outlook
 from sunahead_agent.messages import Message, json_message
 from sunahead_agent.settings.site import Site
 from sunahead_agent.times import HOUR, QUARTER, format_time
 from sunahead_agent.variables import VARIABLES
 
 SCHEMA = 1
+"""The payload's version. It stays while keys are only added."""
 DECIMALS = 3
+"""The decimal places of a published figure."""
+_FORECAST_LIFETIME = QUARTER
+_OUTLOOK_LIFETIME = 2 * HOUR
+"""An outlook is renewed every hour, so it outlives one missed renewal."""
 
 
 def native_message(site: Site, forecast: Issue) -> Message:
-    lifetime = 2 * HOUR if isinstance(forecast, Outlook) else QUARTER
+    """Return the retained message that docs/forecast.schema.json describes."""
+    lifetime = _OUTLOOK_LIFETIME if isinstance(forecast, Outlook) else _FORECAST_LIFETIME
     document: dict[str, Any] = {
         "schema": SCHEMA,
         "site": site.id,
@@ -29,24 +33,20 @@ def native_message(site: Site, forecast: Issue) -> Message:
         "quality": forecast.quality,
         "flags": forecast.flags,
     }
-    edges = [
-        format_time(forecast.start + number * forecast.slot) for number in range(len(forecast.slots) + 1)
-    ]
     if isinstance(forecast, Forecast):
-        document["hour"] = _window(edges[0], edges[-1], _rounded(forecast.hour))
+        document["hour"] = _window(forecast.start, HOUR, forecast.hour)
     document["slots"] = [
-        _window(edges[number], edges[number + 1], figures)
-        for number, figures in enumerate(_rounded(forecast.slots))
+        _window(forecast.start + number * forecast.slot, forecast.slot, figures)
+        for number, figures in enumerate(forecast.slots)
     ]
     kind = "outlook" if isinstance(forecast, Outlook) else "forecast"
     return json_message(site.topic(f"{kind}/{forecast.variable}"), document, retained=True)
 
 
-def _rounded(figures: Floats) -> Any:
-    """As `round`, whose own overhead is several times this."""
-    return (np.rint(figures * 10.0**DECIMALS) / 10.0**DECIMALS).tolist()
+def named(figures: Floats) -> dict[str, float]:
+    """Return a row of `FIGURES` by name, rounded as it is published."""
+    return dict(zip(FIGURES, figures.round(DECIMALS).tolist(), strict=True))
 
 
-def _window(start: str, end: str, figures: list[float]) -> dict[str, Any]:
-    mean, low, middle, high = figures
-    return {"start": start, "end": end, "mean": mean, "p10": low, "p50": middle, "p90": high}
+def _window(start: int, seconds: int, figures: Floats) -> dict[str, Any]:
+    return {"start": format_time(start), "end": format_time(start + seconds), **named(figures)}

@@ -14,6 +14,8 @@ from sunahead_agent.settings.file import Settings
 
 
 class Publishers:
+    """Makes the messages of every output that the site file switches on."""
+
     def __init__(self, settings: Settings) -> None:
         self._site, self._outputs = site, outputs = settings.site, settings.outputs
         self._planners = [
@@ -30,6 +32,7 @@ class Publishers:
         self.topics = [f"{outputs.home_assistant_prefix}/status"] if outputs.home_assistant else []
 
     def on_connect(self) -> list[Message]:
+        """Return what a broker must be told on each connection."""
         if not self._outputs.home_assistant:
             return []
         return [discovery_message(self._site, self._outputs.home_assistant_prefix)]
@@ -39,7 +42,7 @@ class Publishers:
         return self.on_connect() if message.topic in self.topics and message.payload == b"online" else []
 
     def on_forecasts(self, forecasts: Sequence[Issue]) -> list[Message]:
-        """`forecasts` holds at most one hour and one outlook for each target."""
+        """Return the messages for `forecasts`: at most one forecast and one outlook for each target."""
         messages = [native_message(self._site, forecast) for forecast in forecasts]
         if self._outputs.telegraf:
             messages += [telegraf_message(self._site, forecast) for forecast in forecasts]

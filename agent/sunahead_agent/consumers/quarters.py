@@ -10,6 +10,8 @@ from sunahead_agent.times import MINUTE, QUARTER
 
 
 class Quarters:
+    """Remembers the newest outlook, to continue each forecast with it."""
+
     def __init__(self, site: Site) -> None:
         self._site = site
         self._outlook_start = 0
@@ -19,7 +21,7 @@ class Quarters:
         self._outlook_start, self._outlook = outlook.start, self._minutes(outlook)
 
     def series(self, forecast: Forecast) -> list[tuple[int, int]]:
-        """The start and the mean of each quarter hour, from the present one on."""
+        """Return the start and the mean of each quarter hour, from the present one on."""
         minutes = self._minutes(forecast)
         covered = (forecast.start - self._outlook_start) // MINUTE + len(minutes)
         if covered >= 0:
@@ -34,7 +36,7 @@ class Quarters:
         ]
 
     def _minutes(self, forecast: Issue) -> Floats:
-        """Each slot's mean, spread like the clear sky: its energy stays, and the dark gets none."""
+        """Spread each slot over its minutes like the clear sky: its energy stays, and the dark gets none."""
         count, width = len(forecast.slots), forecast.slot // MINUTE
         times = forecast.start + MINUTE * (np.arange(count * width) + 0.5)
         clear = reference(self._site, times).plane.reshape(count, width)

@@ -1,13 +1,14 @@
 """A forecast as flat rows, for Telegraf's json_v2 parser."""
 
-from sunahead_agent.consumers.native import DECIMALS
-from sunahead_agent.forecast import FIGURES, Forecast, Issue, Outlook
+from sunahead_agent.consumers.native import named
+from sunahead_agent.forecast import Forecast, Issue, Outlook
 from sunahead_agent.messages import Message, json_message
 from sunahead_agent.settings.site import Site
 from sunahead_agent.times import MINUTE, format_time
 
 
 def telegraf_message(site: Site, forecast: Issue) -> Message:
+    """Return a row for each window. The lead time tells apart the forecasts that are for one instant."""
     kind = "outlook" if isinstance(forecast, Outlook) else "slot"
     windows = [(kind, number * forecast.slot, figures) for number, figures in enumerate(forecast.slots)]
     if isinstance(forecast, Forecast):
@@ -19,7 +20,7 @@ def telegraf_message(site: Site, forecast: Issue) -> Message:
             "variable": forecast.variable,
             "window": window,
             "lead_minutes": lead // MINUTE,
-            **dict(zip(FIGURES, figures.round(DECIMALS).tolist(), strict=True)),
+            **named(figures),
             "quality": forecast.quality,
             "cluster": forecast.cluster.name,
             "model": forecast.model,

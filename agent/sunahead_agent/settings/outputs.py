@@ -7,8 +7,11 @@ from sunahead_agent.settings.sensors import require_topic
 
 @dataclass(frozen=True)
 class OutputSettings:
+    """Each switch adds one consumer's topics, as docs/consumers.md describes them."""
+
     home_assistant: bool = False
     home_assistant_prefix: str = "homeassistant"
+    """The first level of Home Assistant's discovery topics."""
     evcc: bool = False
     emhass: bool = False
     telegraf: bool = False

@@ -1,3 +1,5 @@
+"""`sunahead demo`: trains on a real series, runs the agent on it, and scores the forecasts."""
+
 import argparse
 import functools
 import shlex
@@ -13,9 +15,9 @@ from sunahead_agent.errors import InputError
 from sunahead_agent.forecast import FIGURES
 from sunahead_agent.model.folder import load_model
 from sunahead_agent.settings.file import load_settings
+from sunahead_trainer.demo.display import beside_measured, listing, save_plot
 from sunahead_trainer.demo.live import forecast_live
 from sunahead_trainer.demo.series import CREDIT, SITE_FILE, SPLIT, UNSEEN_DAYS, read_series
-from sunahead_trainer.demo.showing import beside_measured, listing, save_plot
 from sunahead_trainer.evaluation.backtest import run_backtest
 from sunahead_trainer.evaluation.scores import describe
 from sunahead_trainer.evaluation.windows import evaluate
@@ -89,7 +91,7 @@ def run(options: argparse.Namespace) -> int:
 
 
 def _claim(folder: Path) -> None:
-    """The demo replaces its own files, and no others."""
+    """Make the folder, and refuse one in which the demo would replace files that are not its own."""
     if folder.exists() and not folder.is_dir():
         raise InputError(f"{folder}: is a file. Give a folder with --out.")
     site_file, mark = folder / _WRITES[0], SITE_FILE.splitlines()[0].encode()

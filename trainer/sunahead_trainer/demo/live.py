@@ -21,6 +21,7 @@ from sunahead_trainer.embedded_broker import embedded_broker_command, free_port,
 from sunahead_trainer.publishing import publish_history
 
 _PATIENCE = 120.0
+"""Seconds to wait for the broker or the agent, enough for a small and busy machine."""
 
 
 def forecast_live(
@@ -68,7 +69,7 @@ def forecast_live(
 def _listen(
     broker: Broker, agent: subprocess.Popen[bytes], take: Callable[[Message], None], until: Callable[[], bool]
 ) -> bool:
-    """False where the agent ends first, or takes too long."""
+    """Hand messages to `take` until the condition holds. Return False if the agent ends or takes too long."""
     deadline = time.monotonic() + _PATIENCE
     while not until() and agent.poll() is None and time.monotonic() < deadline:
         if isinstance(event := broker.receive(0.2), Message):

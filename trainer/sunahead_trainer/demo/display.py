@@ -15,22 +15,26 @@ from sunahead_trainer.report.style import FORECAST, GRID, INK
 _LISTED_DAYS = 2
 _PLOTTED_DAYS = 7
 _BAR = 24
+"""The width of a listed forecast's bar, in characters."""
+_LEAST_LISTED_W = 50
+"""Dimmer hours are dawn, dusk and night, which would only lengthen the list."""
+_ROWS_AN_HOUR = 4
 
 
 def beside_measured(forecasts: Sequence[dict[str, Any]], power: pd.Series, site: Site) -> pd.DataFrame:
-    """Each forecast's hour, by local issue time: `FIGURES`, `cluster` and, where known, `measured`."""
+    """Return each forecast's hour by local issue time: `FIGURES`, `cluster` and `measured`."""
     hours = pd.DataFrame(
         [{**forecast["hour"], "cluster": forecast["cluster"]["name"]} for forecast in forecasts],
         pd.to_datetime([forecast["issued"] for forecast in forecasts], utc=True),
     )
-    next_hour = power.rolling(4).mean().shift(-4)
+    next_hour = power.rolling(_ROWS_AN_HOUR).mean().shift(-_ROWS_AN_HOUR)
     return hours[[*FIGURES, "cluster"]].assign(measured=next_hour).tz_convert(site.timezone)
 
 
 def listing(hours: pd.DataFrame) -> str:
-    """The last days' forecasts on the hour, each with a bar: its band, and `o` for the measurement."""
+    """List the last days' forecasts on the hour, each with a bar: its band, and `o` for the measurement."""
     scale = (_BAR - 1) / hours[["p90", "measured"]].max(axis=None)
-    lit = hours[(hours.index.minute == 0) & (hours["measured"] > 50)]
+    lit = hours[(hours.index.minute == 0) & (hours["measured"] > _LEAST_LISTED_W)]
     days = lit.index.normalize()
     lines = [
         f"{'issued':14}{'sky':14}{'next hour':>9}{'p10 to p90':>14}{'measured':>10}  --- band, o measured"
@@ -46,6 +50,7 @@ def listing(hours: pd.DataFrame) -> str:
 
 
 def save_plot(hours: pd.DataFrame, site: Site, path: Path) -> None:
+    """Draw the last week's forecasts and their band over the measurements."""
     shown = hours[hours.index[-1] - pd.Timedelta(days=_PLOTTED_DAYS) :].tz_localize(None)
     figure = Figure((12, 4), dpi=110, layout="constrained")
     axes = figure.subplots()
