@@ -9,6 +9,7 @@ from sunahead_agent.variables import VARIABLES
 from sunahead_trainer.evaluation.windows import Evaluation
 
 HOUR_BASELINES = {"smart_persistence": "smart persistence", "cliper": "CLIPER"}
+"""The columns of `Evaluation.hours` that skill is measured against, each with its name in print."""
 
 
 def rmse(forecast: pd.Series, measured: pd.Series) -> float:
@@ -16,18 +17,18 @@ def rmse(forecast: pd.Series, measured: pd.Series) -> float:
 
 
 def skill(rows: pd.DataFrame, baseline: str) -> float:
-    """1 - RMSE / the baseline's RMSE; NaN where the baseline made no error."""
+    """Return one minus the RMSE over the baseline's, or NaN where the baseline made no error."""
     theirs = rmse(rows[baseline], rows["measured"])
     return 1 - rmse(rows["mean"], rows["measured"]) / theirs if theirs else float("nan")
 
 
 def coverage(rows: pd.DataFrame) -> float:
-    """The share of measurements from p10 to p90, both included."""
+    """Return the share of measurements from p10 to p90, both included."""
     return float(rows["measured"].between(rows["p10"], rows["p90"]).mean())
 
 
 def score_table(rows: pd.DataFrame, baselines: Mapping[str, str]) -> str:
-    """A line for each window. Bias is forecast minus measurement."""
+    """Return a table of text with a line for each window. Bias is forecast minus measurement."""
     lines = [
         {
             "lead": window,
@@ -45,6 +46,7 @@ def score_table(rows: pd.DataFrame, baselines: Mapping[str, str]) -> str:
 
 
 def describe(variable: str, evaluation: Evaluation) -> str:
+    """Return one target's scores as `backtest` prints them."""
     if evaluation.hours.empty:
         return f"{variable}: no daylight window was measured in full, so there is nothing to score."
     parts = [

@@ -17,7 +17,11 @@ from sunahead_trainer.evaluation.backtest import Backtest, Forecasts
 from sunahead_trainer.methods.examples import observe
 
 _FEWEST_TO_FIT = 200
+"""Windows that CLIPER's two parameters need: about four days of them at 15 minutes."""
 _CHUNK = 4096
+"""Issue times whose features are worked out at once, which bounds the memory."""
+_LEAST_COVERED = 0.95
+"""The share of a window that readings must cover for it to count as measured in full."""
 
 
 class Evaluation(NamedTuple):
@@ -35,7 +39,10 @@ class Evaluation(NamedTuple):
 def evaluate(
     backtest: Backtest, table: pd.DataFrame, site_state: SiteState | None = None
 ) -> dict[str, Evaluation]:
-    """`table` may begin before the backtest did. `observer` has seen it, if one is at hand."""
+    """Return each target's scored windows.
+
+    `table` may begin before the backtest did. A `site_state` that has seen all of it saves reading it again.
+    """
     if site_state is None:
         seen_whole = backtest.first_row <= table.index[0]
         site_state = backtest.site_state if seen_whole else observe(table, backtest.site)
@@ -49,14 +56,15 @@ def evaluate(
 
 
 def measured(site_state: SiteState, variable: str, starts: Ints, minutes: int) -> Floats:
-    """The mean of `minutes` from each timeline position; NaN unless it was measured in full and trusted."""
+    """Return the mean of `minutes` from each timeline position: NaN unless measured in full and trusted."""
     series = site_state.timeline.series.get(variable)
     if series is None:
         return np.full(starts.shape, np.nan)
     sums = series.at(starts + minutes) - series.at(starts)
     suspect = np.concatenate(([0], np.cumsum(series.suspect)))
-    whole = (sums[..., SECONDS] > 0.95 * minutes * MINUTE) & (suspect[starts + minutes] == suspect[starts])
-    return sums[..., VALUE] / np.where(whole, sums[..., SECONDS], np.nan)
+    covered = sums[..., SECONDS] > _LEAST_COVERED * minutes * MINUTE
+    trusted = suspect[starts + minutes] == suspect[starts]
+    return sums[..., VALUE] / np.where(covered & trusted, sums[..., SECONDS], np.nan)
 
 
 def _daylight(site_state: SiteState, starts: Ints, minutes: int) -> np.ndarray:
