@@ -61,7 +61,7 @@ def tsc_mlp(trial: Trial, effort: Effort) -> Figures:
 def kmeans_nar(trial: Trial, effort: Effort) -> Figures:
     """RMSE in daylight, and its share of the mean."""
     hours = trial.hours
-    arma = arima_forecasts(hours.site_state, hours.variable, hours.times, 60, ARMA_ORDERS)
+    arma = arima_forecasts(trial.past, hours.variable, hours.times, 60, ARMA_ORDERS)
     forecasts = {
         "k-means and NAR": forecast(fit_networks(trial.hour, effort), hours),
         "ARMA": arma / (hours.clear * hours.peak),

@@ -9,7 +9,7 @@ from benchmarks.cases import Case
 from sunahead_agent.arrays import Floats
 from sunahead_agent.observations.timeline import DAY_MINUTES
 from sunahead_trainer.comparison.measures import Measures, measures
-from sunahead_trainer.evaluation.windows import measured
+from sunahead_trainer.evaluation.windows import Past, measured
 from sunahead_trainer.methods.examples import Examples, TrainingData, observe
 from sunahead_trainer.methods.published.parts.horizon import Horizon, hour_horizon, outlook_horizon
 
@@ -19,6 +19,7 @@ class Trial:
         table, site = case.table().resample("h", label="right", closed="right").mean(), case.settings().site
         self.data = TrainingData(table[: case.split], observe(table[: case.split], site), case.variable)
         whole = TrainingData(table, observe(table, site), case.variable)
+        self.past = Past(table, whole.site_state)
         self.hours = whole.hour.subset(whole.hour.times >= case.split.timestamp())
         outlooks = whole.outlook
         midnights = (outlooks.times >= case.split.timestamp()) & (outlooks.ends % DAY_MINUTES == 0)

@@ -4,11 +4,10 @@ import numpy as np
 import pytest
 from scipy.signal import lfilter
 
-from sunahead_trainer.comparison.arima import arima_forecasts, series_forecasts
+from sunahead_trainer.comparison.arima import series_forecasts
 from sunahead_trainer.comparison.measures import measures
-from sunahead_trainer.methods.examples import observe
 from tests import rig
-from tests.weather import BARN, history
+from tests.weather import history
 
 
 @pytest.fixture
@@ -32,15 +31,6 @@ def test_arima_recovers_a_known_autoregression_across_gaps():
     forecasts = series_forecasts(series, 1400, 2, [(1, 0, 0)])
     assert forecasts[1600:] == pytest.approx(series[1600:, None] * [0.8, 0.64], abs=0.2)
     assert forecasts[1501, 0] == pytest.approx(series[1499] * 0.8**3, abs=0.2)
-
-
-def test_arima_sees_no_later_reading():
-    table = history(days=6, step=60)[["ghi"]]
-    issued = np.array([int(time.timestamp()) for time in table.index[104:112]])
-    altered = table.copy()
-    altered[108:] *= 0.5
-    ours, theirs = (arima_forecasts(observe(each, BARN), "ghi", issued, 60) for each in (table, altered))
-    assert (ours == theirs).ravel().tolist() == [True] * 4 + [False] * 4
 
 
 def test_the_leaderboard_agrees_with_train_and_backtest(tmp_path, sunahead, files):

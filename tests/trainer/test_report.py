@@ -103,7 +103,7 @@ def test_the_verdict_claims_no_more_than_the_days_show(run, errors, grade, words
     days = pd.date_range("2024-05-01", periods=len(errors), tz="UTC")
     hours = pd.DataFrame({"issued": days, "day": days, "mean": np.add(100, errors)})
     hours = hours.assign(measured=100, p10=0, p90=200, cliper=110, smart_persistence=120)
-    verdict = judge(run.backtest, "power", hours, cliper_in_sample=False)
+    verdict = judge(run.backtest, "power", hours)
     assert (verdict.grade, verdict.cautions) == (grade, [])
     assert words in verdict.headline
 
@@ -112,7 +112,7 @@ def test_the_verdict_claims_no_more_than_the_days_show(run, errors, grade, words
         "training": {"start": "2024-01-01T00:00:00Z", "end": "2024-05-02T00:00:00Z"},
     }
     backtest = replace(run.backtest, model=replace(run.backtest.model, manifest=seen))
-    flattered = judge(backtest, "power", hours, cliper_in_sample=False)
+    flattered = judge(backtest, "power", hours)
     assert flattered.grade != "good"
     assert "--from 2024-05-02T00:00:00Z" in flattered.cautions[0]
 

@@ -98,8 +98,6 @@ def _describe(comparison: Comparison, variable: str, board: pd.DataFrame) -> str
     if not (outlooks := evaluation.outlooks).empty:
         error = rmse(outlooks["yesterday"], outlooks["measured"])
         parts.append(f'The outlook "same as yesterday" has an RMSE of {error:.1f}.')
-    if evaluation.cliper_in_sample:
-        parts.append("CLIPER was fitted to these same rows, as too few come before them. That favours it.")
     return "\n".join([*parts, "\nThe papers' measures", _text(board[PAPER_MEASURES])])
 
 

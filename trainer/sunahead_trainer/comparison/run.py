@@ -15,7 +15,7 @@ from sunahead_agent.settings.file import Settings
 from sunahead_agent.times import MINUTE
 from sunahead_trainer.comparison.arima import arima_forecasts
 from sunahead_trainer.evaluation.backtest import Backtest, run_backtest
-from sunahead_trainer.evaluation.windows import Evaluation, evaluate
+from sunahead_trainer.evaluation.windows import Evaluation, Past, evaluate
 from sunahead_trainer.methods.examples import observe
 from sunahead_trainer.methods.fitted import Effort
 from sunahead_trainer.training import train
@@ -56,6 +56,6 @@ def run_comparison(
         results.append(MethodResult(name, backtest, evaluate(backtest, table, site_state), seconds, size))
     arima = {}
     for variable, hours in results[0].backtest.hours.items():
-        slots = arima_forecasts(site_state, variable, hours.issued, hours.slot // MINUTE)
+        slots = arima_forecasts(Past(table, site_state), variable, hours.issued, hours.slot // MINUTE)
         arima[variable] = pd.Series(slots.mean(axis=1), pd.to_datetime(hours.issued, unit="s", utc=True))
     return Comparison(results, arima)

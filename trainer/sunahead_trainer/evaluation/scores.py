@@ -53,8 +53,6 @@ def describe(variable: str, evaluation: Evaluation) -> str:
         f"{variable} in {VARIABLES[variable].unit}, daylight only",
         score_table(evaluation.hours, HOUR_BASELINES),
     ]
-    if evaluation.cliper_in_sample:
-        parts.append("CLIPER was fitted to these same rows, as too few come before them. That favours it.")
     if not evaluation.outlooks.empty:
         parts += ["Outlook", score_table(evaluation.outlooks, {"yesterday": "same as yesterday"})]
     return "\n".join(parts)

@@ -81,7 +81,7 @@ def _section(
         "variable": variable,
         "title": wording.TITLES[variable],
         "run": best.name,
-        "verdict": judge(best.backtest, variable, hours, evaluation.cliper_in_sample),
+        "verdict": judge(best.backtest, variable, hours),
         "timeline": time_charts.timeline(ahead, unit),
         "history": time_charts.day_by_hour(values, left_out[left_out["variable"] == variable], site, unit),
         "scored": not hours.empty,

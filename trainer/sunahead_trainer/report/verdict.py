@@ -25,7 +25,7 @@ class Verdict(NamedTuple):
     cautions: list[str]
 
 
-def judge(backtest: Backtest, variable: str, hours: pd.DataFrame, cliper_in_sample: bool) -> Verdict:
+def judge(backtest: Backtest, variable: str, hours: pd.DataFrame) -> Verdict:
     """`hours` are the scored whole hours, with each one's local `day`."""
     if hours.empty:
         remedy = (
@@ -56,8 +56,6 @@ def judge(backtest: Backtest, variable: str, hours: pd.DataFrame, cliper_in_samp
             f"The model learned from {day(start)} to {day(end)}, so it knew some of these days or later "
             f"ones, which flatters it. Add --from {manifest['training']['end']}."
         )
-    if cliper_in_sample:
-        cautions.append("CLIPER was fitted to these same days, as too few come before them. That favours it.")
     return Verdict(grade, headline, summary, figures, cautions)
 
 
