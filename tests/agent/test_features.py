@@ -3,12 +3,13 @@
 import numpy as np
 import pytest
 
-from sunahead_agent.features.catalogue import feature
+from sunahead_agent.features.catalogue import column_names, feature
 from sunahead_agent.features.window import Window
 from sunahead_agent.observations.reading import Reading
 from sunahead_agent.observations.site_state import SiteState
 from sunahead_agent.sky.reference import reference
 from sunahead_agent.times import DAY, HOUR, parse_time
+from tests.release.test_models import FEATURES, VALUES
 from tests.weather import BARN
 
 NOW = parse_time("2024-05-10T10:00:00Z")
@@ -41,3 +42,19 @@ def test_another_sensors_past_days_are_set_beside_the_targets():
 
 def test_a_silent_sensor_has_no_past_days():
     assert not seen("other_days", ghi=0.9, dni=np.where(TIMES > NOW - HOUR, np.nan, 0.6)).any()
+
+
+@pytest.mark.parametrize("name", FEATURES)
+def test_every_column_has_a_name_of_its_own(name):
+    assert len(set(column_names(name))) == VALUES[f"feature/power/{name}"].shape[1]
+
+
+def test_a_columns_name_says_what_it_holds():
+    index = np.where(TIMES > NOW - 900, 0.4, 0.9)
+    name = "sky_history+other_light"
+    columns = dict(zip(column_names(name), seen(name, ghi=index, dni=0.6), strict=True))
+    assert columns["sky_history.latest"] == pytest.approx(0.4, abs=0.002)
+    assert columns["sky_history.departure_15min_ago"] == pytest.approx(0.5, abs=0.002)
+    assert columns["sky_history.highest_in_2h"] == pytest.approx(0.9, abs=0.002)
+    assert columns["other_light.beam_latest"] == pytest.approx(0.6, abs=0.002)
+    assert (columns["other_light.beam_present"], columns["other_light.global_present"]) == (1, 0)

@@ -12,18 +12,21 @@ from collections.abc import Callable
 import numpy as np
 
 from sunahead_agent.arrays import Floats
-from sunahead_agent.features import components, lags, sensors, similar_days, target
+from sunahead_agent.features import components, lags, own_sky, sensors, similar_days
+from sunahead_agent.features.columns import Columns
 from sunahead_agent.features.window import Window, cached_per_window
+from sunahead_agent.observations.site_state import SiteState
+from sunahead_agent.settings.site import Site
 from sunahead_agent.variables import VARIABLES
 
-_FUNCTIONS: tuple[Callable[..., Floats], ...] = (
-    target.sky_state,
-    target.sky_history,
-    target.fine_history,
-    target.recent_days,
-    target.like_days,
-    target.sun_path,
-    target.outlook_history,
+_FUNCTIONS: tuple[Callable[..., Columns], ...] = (
+    own_sky.sky_state,
+    own_sky.sky_history,
+    own_sky.fine_history,
+    own_sky.recent_days,
+    own_sky.like_days,
+    own_sky.sun_path,
+    own_sky.outlook_history,
     sensors.other_light,
     sensors.other_days,
     sensors.weather,
@@ -46,22 +49,40 @@ _FUNCTIONS: tuple[Callable[..., Floats], ...] = (
     similar_days.weather_known,
 )
 _BY_NAME = {function.__name__: function for function in _FUNCTIONS}
+_MOST_DIGITS = 5
+"""A longer number in a name is refused: no span is that long, and it could exhaust the memory."""
 
 
-_Call = tuple[Callable[..., Floats], tuple[str | int, ...]]
+_Call = tuple[Callable[..., Columns], tuple[str | int, ...]]
 
 
 @functools.lru_cache(maxsize=256)
 def parse_feature(name: str, target: str = "target") -> list[_Call]:
-    """Raises LookupError for a feature that this agent lacks."""
+    """The function and arguments of each part of a name. Raises LookupError for one that this agent lacks."""
     return [_parse(part, target) for part in name.split("+")]
 
 
 @cached_per_window
 def feature(window: Window, name: str) -> Floats:
-    """A finite float32 row for each issue time."""
+    """The feature's values, as a finite float32 row for each issue time."""
     parts = [function(window, *arguments) for function, arguments in parse_feature(name, window.target)]
-    return np.concatenate(parts, axis=1, dtype=np.float32)
+    columns = [column.ravel() for part in parts for column in part.values()]
+    return np.ascontiguousarray(np.array(columns, np.float32).T)
+
+
+@functools.cache
+def column_names(name: str) -> tuple[str, ...]:
+    """The names of a feature's columns, in their order, such as `sky_history.latest`.
+
+    They depend on no reading and no site, so they are read off a site that has measured nothing.
+    """
+    nowhere = SiteState(Site("nowhere", 0, 0, 0, "UTC"), 0, {})
+    window = Window(nowhere, "ghi", np.array([nowhere.timeline.position(0)]))
+    return tuple(
+        f"{part}.{column}"
+        for part, (function, arguments) in zip(name.split("+"), parse_feature(name, "ghi"), strict=True)
+        for column in function(window, *arguments)
+    )
 
 
 def _parse(name: str, target: str) -> _Call:
@@ -71,7 +92,9 @@ def _parse(name: str, target: str) -> _Call:
         inspect.signature(function).bind("window", *words)
     except (KeyError, TypeError):
         raise LookupError(name) from None
-    if not all(word in (*VARIABLES, "target") or (word.isdecimal() and len(word) < 6) for word in words):
+    if not all(
+        word in (*VARIABLES, "target") or (word.isdecimal() and len(word) <= _MOST_DIGITS) for word in words
+    ):
         raise LookupError(name)
     words = [target if word == "target" else word for word in words]
     return function, tuple(int(word) if word.isdecimal() else word for word in words)

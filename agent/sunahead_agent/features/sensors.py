@@ -1,105 +1,160 @@
 """The default model's view of the other sensors. All of a sensor's columns are zero while it is absent."""
 
+from collections.abc import Sequence
+from typing import NamedTuple
+
 import numpy as np
 
-from sunahead_agent.arrays import Floats
-from sunahead_agent.features.target import (
-    RECENT,
-    day_and_week_index,
-    index_lately,
-    other_indices,
+from sunahead_agent.arrays import Bools, Floats
+from sunahead_agent.features.columns import (
+    Columns,
+    highest,
+    minutes_ago,
+    named,
+    prefixed,
     trailing_means,
+    variability,
 )
-from sunahead_agent.features.window import Window, blocks, fill, fill_forward
+from sunahead_agent.features.own_sky import VARIABILITY_FLOOR
+from sunahead_agent.features.target import QUARTERS, trailing_index
+from sunahead_agent.features.window import Window, blocks, cached_per_window, fill, fill_forward
 from sunahead_agent.observations.timeline import DAY_MINUTES
 
-_GLOBAL = ("power", "poa_global", "ghi")
+_GLOBAL_LIGHT = ("power", "poa_global", "ghi")
 """The measures of global light, best last."""
-_SUMMARY_COLUMNS = 10
-_SPANS = np.eye(RECENT.shape[1])
-_QUARTERS, _LATEST = _SPANS[:, :-1], _SPANS[:, -2:-1]
-_COMPARED = np.hstack((_QUARTERS[:, -4:-1], _QUARTERS @ trailing_means(16, (4, 12)), _SPANS[:, -1:]))
-_LEVELS = np.hstack((_LATEST, _COMPARED - _LATEST))
-"""Gives the last quarter hour, then how the three before, two means and the last five minutes differ."""
-_CHANGES, _OF_CHANGES = np.diff(_QUARTERS), trailing_means(15, (3, 8))
-_PAST_DAYS = np.hstack(
-    (
-        blocks(DAY_MINUTES, 1),
-        blocks(7 * DAY_MINUTES, 1),
-        *(blocks(15, 1, -day * DAY_MINUTES) for day in range(1, 8)),
-        blocks(60, 72),
-    )
-)
-"""The last day and week, this quarter hour on each day of that week, and every hour of three days."""
-
-_NOW_AND_BEFORE = np.array([[-30, -90, -210], [0, -60, -180]])
-_WEATHER = ("temp_air", "relative_humidity", "wind_speed", "pressure", "wind_direction")
-_USUAL = np.array([[15.0, 0, 0, 60, 0, 0, 3, 0, 0, 0, 0]])
-_SPREAD = np.array([[12.0, 2, 2, 25, 8, 8, 3, 1.5, 1.5, 1, 1]])
-"""Of each variable's level and its two changes. The level of pressure tells only the altitude."""
-_NOW, _BEFORE = np.array([[0, 0, 0, 3, 3, 3, 6, 6, 6, 9, 9], [0, 1, 2, 3, 4, 5, 6, 7, 8, 10, 11]])
-_IS_CHANGE = (_NOW != _BEFORE)[None] * 1.0
+_RECENT = np.hstack((blocks(15, QUARTERS), blocks(5, 1)))
+"""Each recent quarter hour, and then the last five minutes."""
+_DAY_AND_WEEK = np.hstack((blocks(DAY_MINUTES, 1), blocks(7 * DAY_MINUTES, 1)))
+_THIS_QUARTER_ON_PAST_DAYS = np.hstack([blocks(15, 1, end=-day * DAY_MINUTES) for day in range(1, 8)])
+_PAST_DAYS_COLUMNS = ("day_less_target", "week_less_target", "highest_at_this_time", "best_hour_in_3_days")
 
 
-def other_light(window: Window) -> Floats:
-    """The best other measure of global light, then the direct beam, then diffuse light."""
-    others = other_indices(window)
-    if not others:
-        return np.zeros((len(window), 3 * _SUMMARY_COLUMNS))
-    absent = np.full((len(window), len(_SPANS)), np.nan)
-    overall = absent
-    for name in _GLOBAL:
-        if (index := others.get(name)) is not None:
-            overall = index if overall is absent else np.where(np.isnan(_newest(index)), overall, index)
-    indices = np.concatenate(
-        (overall, others.get("dni", absent), _diffuse(window, others.get("dhi", absent))), axis=1
-    )
-    return _summary(indices.reshape(-1, len(_SPANS))).reshape(len(window), 3 * _SUMMARY_COLUMNS)
+class _Scale(NamedTuple):
+    """What brings a weather variable to about -1 to 1, in its own unit."""
+
+    usual: float | None
+    """The usual level; None where the level tells only the altitude."""
+    spread: float
+    """How far the level commonly lies from the usual one."""
+    change: float
+    """How far it commonly moves in a few hours."""
 
 
-def other_days(window: Window) -> Floats:
-    """The past days by the best other measure of global light, then by the beam.
+_WEATHER_SCALES = {
+    "temp_air": _Scale(usual=15, spread=12, change=2),
+    "relative_humidity": _Scale(usual=60, spread=25, change=8),
+    "wind_speed": _Scale(usual=3, spread=3, change=1.5),
+    "pressure": _Scale(usual=None, spread=1, change=1),
+}
+_WEATHER_SPANS = np.hstack([blocks(30, 1, end=-60 * hours) for hours in (0, 1, 3)])
+"""The last half hour, and the half hours that ended one and three hours ago."""
+_WILDEST_WEATHER = 4.0
+"""Scaled weather is cut off here, so that a faulty sensor cannot swamp the other inputs."""
 
-    Each has its day's and week's index less the target's, and its highs at this time of day and at any.
-    They say what the sensor reads under a clear sky, whatever its gain or the haze.
+
+def other_light(window: Window) -> Columns:
+    """The recent index of the best other measure of global light, of the direct beam and of diffuse light."""
+    overall = _absent(window)
+    for variable in _others(window, _GLOBAL_LIGHT):
+        index = _recent(window, variable)
+        overall = np.where(_is_present(index), index, overall)
+    beam = _recent(window, "dni") if _others(window, ["dni"]) else _absent(window)
+    return {
+        **prefixed("global", _summary(overall)),
+        **prefixed("beam", _summary(beam)),
+        **prefixed("diffuse", _summary(_diffuse(window))),
+    }
+
+
+def other_days(window: Window) -> Columns:
+    """The past days by the best other measure of global light, and by the beam.
+
+    Each has its day's and week's index less the target's, and its highs less one, at this time of day and
+    at any. They say what the sensor reads under a clear sky, whatever its gain or the haze.
     """
-    others, columns = other_indices(window), np.zeros((len(window), 2, 4))
-    for name in (*_GLOBAL, "dni"):
-        if name in others:
-            index, newest = window.index(name, _PAST_DAYS), _newest(others[name])
-            parts = (index[:, :2] - day_and_week_index(window), np.fmax.reduceat(index, (2, 9), axis=1) - 1.0)
-            found = fill(np.concatenate(parts, axis=1), 0.0)
-            np.copyto(columns[:, int(name == "dni")], found, where=newest == newest)
-    return columns.reshape(len(window), 8)
+    return {
+        **named("global_{}", _PAST_DAYS_COLUMNS, _past_days(window, _GLOBAL_LIGHT)),
+        **named("beam_{}", _PAST_DAYS_COLUMNS, _past_days(window, ["dni"])),
+    }
 
 
-def weather(window: Window) -> Floats:
+def weather(window: Window) -> Columns:
     """Temperature, humidity, wind and pressure, with their changes over one and three hours."""
-    if not any(map(window.has, _WEATHER)):
-        return np.zeros((len(window), len(_NOW) + 2))
-    means = window.means(_WEATHER, _NOW_AND_BEFORE).swapaxes(0, 1).reshape(len(window), 15)
-    scaled = (means.take(_NOW, axis=1) - means.take(_BEFORE, axis=1) * _IS_CHANGE - _USUAL) / _SPREAD
-    angle = np.radians(means[:, 12:13])
-    columns = np.concatenate((scaled, np.sin(angle), np.cos(angle)), axis=1)
-    return np.minimum(np.maximum(fill(columns, 0.0), -4.0), 4.0)
+    columns = {}
+    for variable, scale in _WEATHER_SCALES.items():
+        now, hour_ago, three_hours_ago = window.mean(variable, _WEATHER_SPANS).T
+        if scale.usual is not None:
+            columns[variable] = (now - scale.usual) / scale.spread
+        columns[f"{variable}_change_in_1h"] = (now - hour_ago) / scale.change
+        columns[f"{variable}_change_in_3h"] = (now - three_hours_ago) / scale.change
+    direction = np.radians(window.mean("wind_direction", blocks(30, 1))[:, 0])
+    columns |= {"wind_from_east": np.sin(direction), "wind_from_north": np.cos(direction)}
+    values = fill(np.array([*columns.values()]), 0.0).clip(-_WILDEST_WEATHER, _WILDEST_WEATHER)
+    return dict(zip(columns, values, strict=True))
 
 
-def _diffuse(window: Window, measured: Floats) -> Floats:
-    """Diffuse light over clear-sky GHI: measured, or else what GHI and DNI imply."""
+def _others(window: Window, variables: Sequence[str]) -> list[str]:
+    """Those of `variables` that the site measures, other than the target."""
+    return [variable for variable in variables if variable != window.target and window.has(variable)]
+
+
+@cached_per_window
+def _recent(window: Window, variable: str) -> Floats:
+    return window.index(variable, _RECENT)
+
+
+def _absent(window: Window) -> Floats:
+    """What `_recent` gives for a sensor that is not there."""
+    return np.full((len(window), QUARTERS + 1), np.nan)
+
+
+def _newest(recent: Floats) -> Floats:
+    """The last quarter hour's index, or else that of the one before, as one column."""
+    quarters = recent[:, :QUARTERS]
+    return fill(quarters[:, -1:], quarters[:, -2:-1])
+
+
+def _is_present(recent: Floats) -> Bools:
+    """Whether the sensor gave an index in the last half hour, as one column."""
+    return ~np.isnan(_newest(recent))
+
+
+def _diffuse(window: Window) -> Floats:
+    """Recent diffuse light over clear-sky GHI: as measured, or else as GHI and DNI imply it."""
+    measured = _recent(window, "dhi") if window.has("dhi") else _absent(window)
     if not (window.has("ghi") and window.has("dni")):
         return measured
-    beam_share = window.clear("dni", RECENT) * window.sun_height(RECENT) / (window.clear("ghi", RECENT) + 1)
-    return fill(measured, index_lately(window, "ghi") - index_lately(window, "dni") * beam_share)
+    clear_beam_on_ground = window.clear("dni", _RECENT) * window.sun_height(_RECENT)
+    beam_share = clear_beam_on_ground / (window.clear("ghi", _RECENT) + 1)  # 1 W/m2 keeps the night finite
+    return fill(measured, _recent(window, "ghi") - _recent(window, "dni") * beam_share)
 
 
-def _newest(index: Floats) -> Floats:
-    """The last quarter hour, or else the one before. A sensor without either counts as absent."""
-    return fill(index[:, -2:-1], index[:, -3:-2])
+def _summary(recent: Floats) -> Columns:
+    """One sensor's latest index, how earlier spans depart from it, and its variability."""
+    present = _is_present(recent)
+    recent = np.where(present, fill_forward(recent, _newest(recent)), 0.0)
+    quarters, last_five = recent[:, :QUARTERS], recent[:, QUARTERS:]
+    latest, spans, steps = quarters[:, -1:], (4, 12), (3, 8)
+    return {
+        "present": present,
+        "latest": latest,
+        **named("departure_{}min_ago", minutes_ago(15, 4)[:-1], quarters[:, -4:-1] - latest),
+        **named("departure_over_{}_quarters", spans, trailing_means(quarters, spans) - latest),
+        **named(
+            "variability_over_{}_steps", steps, variability(quarters, steps, VARIABILITY_FLOOR) * present
+        ),
+        "departure_of_last_five": last_five - latest,
+    }
 
 
-def _summary(index: Floats) -> Floats:
-    newest = _newest(index)
-    present = newest == newest
-    index = np.where(present, fill_forward(index, newest), 0.0)
-    levels, changes = index.dot(_LEVELS), np.sqrt(np.abs(index.dot(_CHANGES)).dot(_OF_CHANGES) + 1e-6)
-    return np.concatenate((present, levels[:, :-1], changes * present, levels[:, -1:]), axis=1)
+def _past_days(window: Window, variables: Sequence[str]) -> Floats:
+    """The `_PAST_DAYS_COLUMNS` of the last of `variables` that is present."""
+    values = np.zeros((len(window), len(_PAST_DAYS_COLUMNS)))
+    for variable in _others(window, variables):
+        targets = np.hstack((trailing_index(window, 24), trailing_index(window, 7 * 24)))
+        less_target = window.index(variable, _DAY_AND_WEEK) - targets
+        at_this_time = highest(window.index(variable, _THIS_QUARTER_ON_PAST_DAYS))
+        best_hour = highest(window.index(variable, blocks(60, 3 * 24)))
+        found = fill(np.column_stack((less_target, at_this_time - 1, best_hour - 1)), 0.0)
+        values = np.where(_is_present(_recent(window, variable)), found, values)
+    return values
