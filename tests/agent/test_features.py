@@ -16,15 +16,26 @@ NOW = parse_time("2024-05-10T10:00:00Z")
 TIMES = NOW - 900 * np.arange(8 * 96)[::-1]
 
 
-def seen(name, **indices):
-    """A feature of GHI at `NOW`, where each variable is its index times the clear sky."""
+def window_on(**indices):
+    """A window on GHI at `NOW`, where each variable is its index times the clear sky."""
     clear = reference(BARN, (TIMES[:, None] - 60 * np.arange(15) - 30).ravel())
     values = {each: getattr(clear, each).reshape(-1, 15).mean(axis=1) * indices[each] for each in indices}
     site_state = SiteState(BARN, TIMES[0], {})
     for row, time in enumerate(TIMES.tolist()):
         found = [(each, float(column[row])) for each, column in values.items()]
         site_state.take([Reading(time, each, value) for each, value in found if not np.isnan(value)])
-    return feature(Window(site_state, "ghi", np.array([site_state.timeline.position(NOW)])), name)[0]
+    return Window(site_state, "ghi", np.array([site_state.timeline.position(NOW)]))
+
+
+def seen(name, **indices):
+    return feature(window_on(**indices), name)[0]
+
+
+def test_alone_a_window_is_that_of_a_site_with_no_other_sensor():
+    name, ghi = "sky_history+other_light+other_days", np.where(TIMES > NOW - HOUR, np.nan, 0.9)
+    window = window_on(ghi=ghi, dni=0.3)
+    assert np.array_equal(feature(window.alone().row(0), name)[0], seen(name, ghi=ghi))
+    assert not np.array_equal(feature(window, name)[0], seen(name, ghi=ghi))
 
 
 @pytest.mark.parametrize(("today", "days_alike"), [(0.9, 7), (0.3, 0)])

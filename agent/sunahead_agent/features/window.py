@@ -61,7 +61,12 @@ class Window:
     """For a window that `row` made: the whole window, and its place in that."""
 
     def __init__(
-        self, site_state: SiteState, target: str, ends: Ints, heard: Mapping[str, Ints] | None = None
+        self,
+        site_state: SiteState,
+        target: str,
+        ends: Ints,
+        heard: Mapping[str, Ints] | None = None,
+        only_target: bool = False,
     ) -> None:
         """`ends` are the issue times, as timeline positions.
 
@@ -76,6 +81,7 @@ class Window:
         self.cache: dict[Any, Any] = {}
         """The results that `cached_per_window` keeps."""
         self._heard = heard or {}
+        self._only_target = only_target
         self._ends = ends[:, None, None]
         self._days = ends // DAY_MINUTES
 
@@ -86,27 +92,30 @@ class Window:
         """One issue time. What is `cached_per_window` is worked out for all rows at once, to save time."""
         row = slice(number, number + 1)
         heard = {variable: ends[row] for variable, ends in self._heard.items()}
-        window = Window(self.site_state, self.target, self.ends[row], heard)
+        window = Window(self.site_state, self.target, self.ends[row], heard, self._only_target)
         window.among = self, row
         return window
 
     def back_to(self, ends: Ints) -> "Window":
         """The same rows, each as seen from an earlier position."""
-        return Window(self.site_state, self.target, ends, self._heard)
+        return Window(self.site_state, self.target, ends, self._heard, self._only_target)
+
+    def alone(self) -> "Window":
+        """The same rows, as if the site had no sensor but the target's."""
+        return Window(self.site_state, self.target, self.ends, self._heard, only_target=True)
 
     def has(self, variable: str) -> bool:
-        """Whether the timeline holds any reading of the variable."""
-        return variable in self.timeline.series
+        """Whether the window holds any reading of the variable."""
+        return variable in self.timeline.series and (variable == self.target or not self._only_target)
 
     def sums(self, variable: str, spans: Ints) -> Floats:
         """The four columns of the variable's `Series` over each span, as (rows, spans, 4)."""
-        series = self.timeline.series.get(variable)
-        if series is None:
+        if not self.has(variable):
             return np.zeros((len(self), spans.shape[1], 4))
         known_until = self._ends
         if variable in self._heard:
             known_until = np.minimum(known_until, self._heard[variable][:, None, None])
-        totals = series.at(np.minimum(self._ends + spans, known_until))
+        totals = self.timeline.series[variable].at(np.minimum(self._ends + spans, known_until))
         return totals[:, 1] - totals[:, 0]
 
     def mean(self, variable: str, spans: Ints) -> Floats:
