@@ -128,10 +128,13 @@ class Engine:
         """Count every reading in memory as saved, or else as still to be saved."""
         hours.mark_saved(self._state.timeline, saved)
 
-    def restore(self, snapshot: Snapshot, stored: StoredHours, now: float) -> None:
-        """Go on from a snapshot, with the readings up to `now`. If this raises, nothing has changed."""
+    def restore(self, snapshot: Snapshot, stored: StoredHours, now: float, refer_anew: bool = False) -> None:
+        """Go on from a snapshot, with the readings up to `now`. If this raises, nothing has changed.
+
+        `refer_anew` is for readings that were stored under another clear-day curve than the snapshot's.
+        """
         issuers = self._new_issuers()
-        self._state = restored(self._state, self._model, issuers, snapshot, stored, now)
+        self._state = restored(self._state, self._model, issuers, snapshot, stored, now, refer_anew)
         self._issuers = issuers
 
     def _new_issuers(self) -> dict[str, Issuer]:

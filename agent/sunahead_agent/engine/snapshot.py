@@ -19,6 +19,11 @@ Snapshot = dict[str, Any]
 StoredHours = Callable[[float, float], Sequence[hours.Hour]]
 """Returns the stored hours that start from the first instant to the second, both included."""
 
+MODEL_PARTS = ("scorecard", "errors")
+"""The kinds of part, named `kind/target` or `kind/target/...`, that hold only under the snapshot's model.
+
+The store puts them by while another model or target is in use, and brings them back with their own.
+"""
 _ERRORS_PER_PART = 50
 
 
@@ -51,6 +56,7 @@ def restored(
     parts: Snapshot,
     stored: StoredHours,
     now: float,
+    refer_anew: bool,
 ) -> SiteState:
     """Return the site's state as of `now`, and put the saved scores into the blank `issuers`.
 
@@ -71,7 +77,7 @@ def restored(
     def load_readings(until: float) -> None:
         held = [hour for hour in unsaved if timeline.origin <= hour.start <= until]
         hours.load_hours(timeline, [*stored(timeline.origin, until), *held], until)
-        if not same_geometry:
+        if refer_anew or not same_geometry:
             hours.refer_anew(timeline)
         if held:
             hours.mark_saved(timeline, saved=False)
@@ -101,6 +107,8 @@ def _restore_scores(issuers: Mapping[str, Issuer], parts: Snapshot, now: float) 
             issuer.scorecard.restore(parts[f"scorecard/{name}"], now)
             for key in sorted(key for key in parts if key.startswith(f"errors/{name}/")):
                 issuer.scorecard.errors.extend((float(ours), float(theirs)) for ours, theirs in parts[key])
+            # Where the store has lost the count, the errors that it still has are numbered afresh.
+            issuer.scorecard.scored = max(issuer.scorecard.scored, len(issuer.scorecard.errors))
 
 
 def _geometry(site: Site) -> list[float | None]:
