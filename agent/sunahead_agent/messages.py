@@ -8,6 +8,8 @@ _JSON = json.JSONEncoder(allow_nan=False, separators=(",", ":"), check_circular=
 
 
 class Message(NamedTuple):
+    """One MQTT message, coming in or going out."""
+
     topic: str
     payload: bytes
     retained: bool = False
@@ -15,10 +17,11 @@ class Message(NamedTuple):
 
 
 def json_message(topic: str, document: Any, retained: bool = False) -> Message:
+    """Return a message with compact JSON. Raises ValueError for NaN, which consumers cannot parse."""
     return Message(topic, _JSON.encode(document).encode(), retained)
 
 
 def topic_pattern(subscription: str) -> re.Pattern[str]:
-    """Fully matches the topics that a subscription with + or # brings."""
+    """Return a pattern whose `fullmatch` accepts the topics that a subscription with + or # brings."""
     levels = ("[^/]*" if level == "+" else re.escape(level) for level in subscription.split("/"))
     return re.compile(re.sub(r"(/?)\\#$", r"(?:\1.*)?", "/".join(levels)), re.DOTALL)

@@ -1,14 +1,17 @@
 """The units that each variable may arrive in, and how they become its standard one."""
 
+import math
 import re
 import unicodedata
 from typing import NamedTuple
 
 LUX_PER_W_M2 = 126.0
-"""Daylight's usual ratio, good to about a tenth."""
+"""Daylight has about this many lux for each W/m2. The ratio is good to about a tenth."""
 
 
 class _Unit(NamedTuple):
+    """A value in this unit, times `factor` plus `offset`, is in the standard unit."""
+
     name: str
     factor: float
     also: tuple[str, ...] = ()
@@ -49,7 +52,7 @@ _UNITS = {
     ),
     "wind_direction": (
         _Unit("degrees", 1, ("", "deg", "degree", "degn")),
-        _Unit("radians", 57.29577951308232, ("rad", "radian")),
+        _Unit("radians", 180 / math.pi, ("rad", "radian")),
     ),
     "pressure": (
         _Unit("hPa", 1, ("mbar", "mb", "millibar", "millibars")),
@@ -66,12 +69,12 @@ _UNITS = {
 
 
 def units_of(variable: str) -> list[str]:
-    """The usual spelling of each unit, the standard one first."""
+    """Return the usual spelling of each unit, the standard one first."""
     return [unit.name for unit in _UNITS[variable]]
 
 
 def to_standard(variable: str, unit: str) -> tuple[float, float]:
-    """The factor and offset such that `value * factor + offset` is in the variable's standard unit.
+    """Return the factor and offset such that `value * factor + offset` is in the standard unit.
 
     Raises LookupError for a unit that is not one of the variable's.
     """
@@ -85,6 +88,7 @@ def to_standard(variable: str, unit: str) -> tuple[float, float]:
 
 
 def _plain(unit: str) -> str:
+    """Strip what differs between spellings of one unit: blanks, degree signs, brackets and superscripts."""
     # The ordinal sign, often typed for a degree, must go before it is normalised to an "o".
     text = unicodedata.normalize("NFKC", unit.replace("\N{MASCULINE ORDINAL INDICATOR}", ""))
     return re.sub(r"[\s°^*·._()\[\]]", "", text).replace("\N{MINUS SIGN}", "-")

@@ -15,7 +15,7 @@ _ESCAPE = re.compile(r'\\([ ,="\\])')
 
 
 def parse_lines(text: str) -> list[dict[str, Any]]:
-    """A row for each sound line. Values stay text."""
+    """Return a row for each sound line. The values stay text."""
     rows = []
     for line in text.split("\n"):
         if not line.startswith("#") and (match := _LINE.fullmatch(line.strip())):
@@ -32,6 +32,7 @@ def parse_lines(text: str) -> list[dict[str, Any]]:
 
 
 def _field(value: str) -> str:
+    """Take the quotes off a string, or the `i` or `u` off an integer."""
     if value.startswith('"'):
         return _unescaped(value[1:-1])
     return value[:-1] if value[-1] in "iu" and value[:-1].lstrip("-").isdecimal() else value

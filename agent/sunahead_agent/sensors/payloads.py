@@ -14,7 +14,7 @@ from sunahead_agent.settings.sensors import KeyPath
 MAX_PAYLOAD_BYTES = 128 * 1024
 MAX_DEPTH = 32
 MAX_ROWS = 5000
-"""Objects, or lines of line protocol. Each takes far more memory than its bytes."""
+"""The most objects, or lines of line protocol. Each takes far more memory than its bytes."""
 
 # Whole numbers become floats too, which spares one with thousands of digits from failing its whole row.
 _JSON = json.JSONDecoder(parse_int=float, strict=False)
@@ -23,7 +23,7 @@ _NOT_BRACKETS = bytes(set(range(256)) - set(b"[]{}"))
 
 
 def decode(payload: bytes) -> Any:
-    """JSON as its values, line protocol as a list of rows, other text as it is; or else a `Cause`."""
+    """Return JSON as its values, line protocol as a list of rows, other text as it is, or a `Cause`."""
     if len(payload) > MAX_PAYLOAD_BYTES:
         return Cause.TOO_LARGE
     payload = payload.removeprefix(codecs.BOM_UTF8).strip(b" \t\r\n\0")
@@ -44,14 +44,14 @@ def decode(payload: bytes) -> Any:
 
 
 def keys_of(path: KeyPath | None) -> tuple[str, ...]:
-    """`a.b[0]` and `$.a.b.0` alike give a, b and 0."""
+    """Split a path into its keys: `a.b[0]` and `$.a.b.0` alike give a, b and 0."""
     if isinstance(path, str):
         return tuple(key for key in re.sub(r"\[(\d+)\]", r".\1", path.removeprefix("$.")).split(".") if key)
     return path or ()
 
 
 def rows_of(document: Any, keys: Sequence[str] = ()) -> list[Any]:
-    """A batch's rows, or the document as the only one. `keys` that lead into the batch keep it whole."""
+    """Return a batch's rows, or the document as the only one. `keys` that index the batch keep it whole."""
     if isinstance(document, dict):
         if isinstance(document.get("metrics"), list) and not (keys and keys[0] == "metrics"):
             return document["metrics"]
@@ -61,7 +61,7 @@ def rows_of(document: Any, keys: Sequence[str] = ()) -> list[Any]:
 
 
 def find(row: Any, keys: Sequence[str]) -> Any:
-    """What `keys` lead to, or `Cause.MISSING`."""
+    """Return what `keys` lead to, or `Cause.MISSING`."""
     found = row
     for key in keys:
         if isinstance(found, dict) and key in found:
@@ -74,7 +74,7 @@ def find(row: Any, keys: Sequence[str]) -> Any:
 
 
 def _find_flat(row: Any, key: str) -> Any:
-    """A key with dots in it, or a metric's field or tag by its name alone."""
+    """Look up a key with dots in it, or a metric's field or tag by its name alone."""
     if isinstance(row, dict):
         for table in (row, row.get("fields"), row.get("tags")):
             if isinstance(table, dict) and key in table:
@@ -83,6 +83,7 @@ def _find_flat(row: Any, key: str) -> Any:
 
 
 def _too_deep(payload: bytes) -> bool:
+    """Count the brackets outside strings, since the JSON parser would recurse before it refused."""
     if payload.count(b"{") + payload.count(b"[") <= MAX_DEPTH:
         return False
     outside_strings = b"".join(payload.replace(b"\\\\", b"").replace(b'\\"', b"").split(b'"')[::2])

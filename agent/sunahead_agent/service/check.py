@@ -45,7 +45,7 @@ def check(settings: Settings, seconds: float) -> int:
 
 
 def _native_sensors(settings: Settings) -> list[Sensor]:
-    """The native topic as a sensor for each of its keys, so that it is explained like any other."""
+    """Describe the native topic as a sensor for each of its keys, so that it is explained like any other."""
     topic = settings.site.topic("sensors")
     if any(sensor.topic == topic for sensor in settings.sensors):
         return []
@@ -54,6 +54,7 @@ def _native_sensors(settings: Settings) -> list[Sensor]:
 
 
 def _listen(settings: Settings, reader: SensorReader, seconds: float, all_heard: Callable[[], bool]) -> None:
+    """Pass the broker's messages to the reader until `all_heard` says so or `seconds` have passed."""
     stamped = settings.agent.clock == "messages"
     with Broker(settings.mqtt, reader.topics) as broker:
         broker.wait_until_connected()

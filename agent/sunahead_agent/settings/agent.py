@@ -9,9 +9,12 @@ from sunahead_agent.settings.tables import require_range
 
 @dataclass(frozen=True)
 class AgentSettings:
+    """Where the agent keeps its state, which clock it follows, and how much it takes in."""
+
     state_dir: Path = Path("state")
     clock: Literal["system", "messages"] = "system"
     keep_days: int = 731
+    """Two years, so that retraining sees each season twice."""
     max_messages_per_second: int = 500
 
     def __post_init__(self) -> None:

@@ -9,6 +9,7 @@ from sunahead_agent.variables import TARGETS
 
 
 def require_zone(key: str, name: str) -> None:
+    """Raise BadSetting for `key` unless `name` is an IANA time zone."""
     try:
         ZoneInfo(name)
     except (ZoneInfoNotFoundError, ValueError, OSError):
@@ -19,6 +20,8 @@ def require_zone(key: str, name: str) -> None:
 
 @dataclass(frozen=True)
 class Site:
+    """Where the site is, what is forecast for it, and what is known of its array."""
+
     id: str
     latitude: float
     longitude: float
@@ -26,8 +29,11 @@ class Site:
     timezone: str = "UTC"
     targets: tuple[str, ...] = ("power",)
     capacity_w: float | None = None
+    """The most that the array can give, roughly. Without it the scale is learned from the readings."""
     tilt: float | None = None
+    """Degrees above the horizontal."""
     azimuth: float | None = None
+    """Degrees clockwise from north."""
     export_limit_w: float | None = None
     """The most that may flow to the grid, or None where there is no limit."""
 
@@ -54,4 +60,5 @@ class Site:
         return ZoneInfo(self.timezone)
 
     def topic(self, name: str) -> str:
+        """Return one of the site's own MQTT topics."""
         return f"sunahead/{self.id}/{name}"

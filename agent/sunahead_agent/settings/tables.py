@@ -20,9 +20,12 @@ _KINDS = {
     int: "a whole number",
     bool: "true or false",
 }
+"""How an error names each plain type."""
 
 
 class BadSetting(Exception):
+    """A wrong setting. `problem` goes on from the dotted `key` to make a sentence, and adds the remedy."""
+
     def __init__(self, key: str, problem: str) -> None:
         super().__init__(key, problem)
         self.key = key
@@ -30,7 +33,7 @@ class BadSetting(Exception):
 
 
 def nearest(word: str, known: Iterable[str]) -> str:
-    """A sentence that offers the closest of `known`, or all of them."""
+    """Return a sentence that offers the closest of `known`, or all of them."""
     choices = list(known)
     spelt = {choice.lower(): choice for choice in reversed(choices)}
     close = difflib.get_close_matches(word.lower(), list(spelt), n=1)
@@ -38,6 +41,7 @@ def nearest(word: str, known: Iterable[str]) -> str:
 
 
 def require_range(key: str, value: float | None, lowest: float, highest: float, unit: str) -> None:
+    """Raise BadSetting for `key` if its value is set and out of range."""
     if value is not None and not lowest <= value <= highest:
         raise BadSetting(key, f"is {value:g}. Give {unit} from {lowest:g} to {highest:g}.")
 
@@ -63,6 +67,7 @@ def read_table(kind: type[T], table: Any, folder: Path, place: str = "") -> T:
 
 
 def _read_value(hint: Any, value: Any, folder: Path, place: str) -> Any:
+    """Read a TOML value as the annotated type `hint`. `place` is its dotted key, for errors."""
     origin, arguments = typing.get_origin(hint), typing.get_args(hint)
     if origin in (types.UnionType, typing.Union):
         return _read_either(
@@ -95,7 +100,7 @@ def _read_value(hint: Any, value: Any, folder: Path, place: str) -> Any:
 
 
 def _read_either(options: list[Any], value: Any, folder: Path, place: str) -> Any:
-    """The first option that fits; where none does, the last one's complaint stands."""
+    """Read a value as the first type that fits. Where none does, the last one's complaint stands."""
     for option in options[:-1]:
         try:
             return _read_value(option, value, folder, place)
