@@ -5,17 +5,22 @@ from dataclasses import dataclass
 from sunahead_agent.times import DAY, MINUTE
 
 FREEZING = 4.0
-"""Degrees C of the air up to which snow can lie on a module."""
+"""The air temperature in degrees C up to which snow can lie on a module."""
 _UNDER_SNOW = 0.1
-"""Of the output that the light should give. Full shade leaves more than this, from the rest of the sky."""
+"""The share of the output that the light should give, below which a cold array is covered. Full shade
+leaves more than this, from the rest of the sky."""
 _DEAD = 0.02
+"""The same share for an array that is too warm for snow."""
 _CLEARED = 0.3
+"""The share from which an outage is over."""
 _CONFIRMED_AFTER = 30 * MINUTE
 _FORGOTTEN_AFTER = 7 * DAY
 
 
 @dataclass
 class OutageDetector:
+    """Follows how the output compares with the measured light. The fields are stored by name."""
+
     cause: str | None = None
     """`snow` or `no_output`, once it is confirmed."""
     since: float | None = None

@@ -1,6 +1,5 @@
 """One variable's readings as running totals, minute by minute."""
 
-import functools
 import math
 
 import numpy as np
@@ -9,47 +8,36 @@ from sunahead_agent.arrays import Bools, Floats, Ints, shifted
 from sunahead_agent.times import MINUTE
 
 VALUE, SECONDS, CLEAR, READINGS = range(4)
-"""A series' columns: value x seconds, seconds covered, clear-sky value x seconds, readings."""
+"""A series' columns: value x seconds, seconds covered, clear-sky value x seconds, and readings."""
 
 
 class Series:
-    """The totals are valid up to position `head`."""
+    """Row `p` of `totals` sums all that was measured before the timeline's position `p`.
+
+    The mean over any span is then the difference of two rows. Rows after `head` hold nothing yet.
+    """
 
     def __init__(self, minutes: int) -> None:
         self.totals = np.zeros((minutes + 1, 4))
         self.head = 0
         self.suspect: Bools = np.zeros(minutes, bool)
-        """Minutes that forecasts may follow but nothing may learn from."""
+        """Minutes that forecasts may follow, but that nothing may learn from or be scored against."""
         self.changed_from = minutes
         """The first minute that has changed since the store last took its copy."""
 
     def add(self, start: float, end: float, rates: tuple[float, float, float, float]) -> None:
-        """Add `rates` per second between two instants, given in seconds from the origin."""
-        totals, head = self.totals, self.head
+        """Add `rates` for each second between two instants, given in seconds from the timeline's origin."""
         first, last = int(start // MINUTE), math.ceil(end / MINUTE)
-        if first < self.changed_from:
-            self.changed_from = first
-        if last > head:
+        self.changed_from = min(self.changed_from, first)
+        if last > self.head:
+            self.totals[self.head + 1 : last + 1] = self.totals[self.head]
             self.head = last
-        if first == last - 1 >= head - 1:  # within the newest minute or a new one, as live readings are
-            if first > head:
-                totals[head + 1 : last] = totals[head]
-            value, seconds, clear, readings = totals[head].tolist()
-            span = end - start
-            totals[last] = (
-                value + span * rates[VALUE],
-                seconds + span * rates[SECONDS],
-                clear + span * rates[CLEAR],
-                readings + span * rates[READINGS],
-            )
-        elif first == head and start % MINUTE == end % MINUTE == 0:  # whole minutes, as in a history
-            _ramp(last - first).dot((rates, totals[head].tolist()), totals[first + 1 : last + 1])
-        else:
-            totals[head + 1 : last + 1] = totals[head]
-            elapsed = np.arange(first + 1, self.head + 1) * 60.0 - start
-            totals[first + 1 : self.head + 1] += np.minimum(elapsed, end - start)[:, None] * rates
+        minute_ends = MINUTE * np.arange(first + 1, self.head + 1, dtype=float)
+        seconds_covered = np.minimum(minute_ends, end) - start
+        self.totals[first + 1 : self.head + 1] += seconds_covered[:, None] * rates
 
     def at(self, positions: Ints) -> Floats:
+        """Return the totals at each position. Those after `head` get the newest."""
         return self.totals[: self.head + 1].take(positions, axis=0, mode="clip")
 
     def drop_oldest(self, minutes: int) -> None:
@@ -59,9 +47,3 @@ class Series:
         self.suspect = shifted(self.suspect, minutes)
         if self.changed_from < len(self.suspect):
             self.changed_from = max(self.changed_from - minutes, 0)
-
-
-@functools.lru_cache(maxsize=8)
-def _ramp(minutes: int) -> Floats:
-    """For the end of each minute of a span: the seconds since its start, and a one."""
-    return np.column_stack((60.0 * np.arange(1, minutes + 1), np.ones(minutes)))

@@ -13,7 +13,7 @@ from typing import Any
 import numpy as np
 
 from sunahead_agent.arrays import Floats, shifted
-from sunahead_agent.observations.series import CLEAR, Series
+from sunahead_agent.observations.series import CLEAR, SECONDS, VALUE, Series
 from sunahead_agent.settings.site import Site
 from sunahead_agent.sky.reference import FULL_SUN, Reference, reference
 from sunahead_agent.sky.sun import Sun
@@ -24,18 +24,25 @@ DAY_MINUTES = 1440
 DAYS_BACK = 9
 """Whole days before today that a feature may look at."""
 DAYS_AHEAD = 3
+"""Whole days after today whose sky is worked out. An outlook touches two of them."""
+LOWEST_SUN = 5.0
+"""Degrees of elevation from which it counts as daylight: inverters are awake, and forecasts are scored."""
 
 
 def running_total(values: Floats) -> Floats:
+    """Return the sum of the values before each position, the end included."""
     return np.concatenate(([0.0], np.cumsum(values)))
 
 
 def day_start(site: Site, time: float) -> int:
+    """Return the start of the site's day: the last whole hour that is nearest to its solar midnight."""
     offset = round(site.longitude / 15) * HOUR
     return int((time + offset) // DAY) * DAY - offset
 
 
 class Timeline:
+    """The readings of the last nine days, beside the sun and the clear-sky references up to three ahead."""
+
     def __init__(self, site: Site, time: float, days: int = 1) -> None:
         """Start on the day of `time`. After `days` days the oldest ones make room."""
         self.site = site
@@ -43,6 +50,7 @@ class Timeline:
         self.minutes = self.days * DAY_MINUTES
         self.origin = day_start(site, time) - DAYS_BACK * DAY
         self.series: dict[str, Series] = {}
+        """By name: a variable, or any other, such as `stuck:power` for readings that are set aside."""
         self.clear = {variable: np.zeros(self.minutes + 1) for variable in (*IN_PLANE, "ghi", "dni")}
         """Running totals of each solar variable's reference, in unit x minutes."""
         self.clear["dhi"] = self.clear["ghi"]
@@ -51,12 +59,14 @@ class Timeline:
         sun = Sun(*(np.zeros(self.minutes) for _ in Sun._fields))
         self.sky = Reference(sun, *(np.zeros(self.minutes) for _ in Reference._fields[1:]))
         self.sun_height = np.zeros(self.minutes + 1)
+        """Running totals of the sine of the sun's elevation."""
         self._daylight, self._twilight = np.zeros((2, self.minutes + 1), np.int32)
         self.before_rewriting: Callable[[], None] = lambda: None
         """Called before any change other than a reading that follows on from its series' last minute."""
         self._write_sky(0)
 
     def position(self, time: float) -> int:
+        """Return the number of the minute in which an instant lies."""
         return int((time - self.origin) // MINUTE)
 
     def make_room(self, time: float) -> None:
@@ -89,7 +99,7 @@ class Timeline:
         self.peak[variable][first // DAY_MINUTES] = peak
 
     def clear_curve(self, variable: str) -> Floats:
-        """The reference in each minute."""
+        """Return the reference in each minute."""
         return np.diff(self.clear[variable])
 
     def follow_clear(self, variable: str, before: Floats) -> None:
@@ -101,7 +111,7 @@ class Timeline:
             series.changed_from = 0
 
     def fork(self) -> "Timeline":
-        """A copy whose in-plane references can be changed alone. All else is shared."""
+        """Return a copy whose in-plane references can be changed alone. All else is shared."""
         twin = copy.copy(self)
         twin.series = _own_in_plane(self.series)
         twin.clear, twin.peak = _own_in_plane(self.clear), _own_in_plane(self.peak)
@@ -116,16 +126,17 @@ class Timeline:
             self.series[variable].totals[:, CLEAR] *= factor
             self.series[variable].changed_from = 0
 
-    def distrust(self, variable: str, start: float, end: float) -> None:
-        """Mark the minutes that a span touches as suspect."""
+    def distrust(self, variable: str, start: float, end: float, newest: bool = False) -> None:
+        """Mark the minutes that a span touches as suspect. `newest` says that they were entered just now."""
         if series := self.series.get(variable):
-            self.before_rewriting()
+            if not newest:
+                self.before_rewriting()
             first = max(self.position(start), 0)
             series.suspect[first : max(math.ceil((end - self.origin) / MINUTE), 0)] = True
             series.changed_from = min(series.changed_from, first)
 
     def clear_mean(self, variable: str, start: float, end: float) -> float:
-        """A solar variable's reference over the minutes that a span touches."""
+        """Return a solar variable's mean reference over the minutes that a span touches."""
         totals = self.clear[variable]
         first, last = int((start - self.origin) // MINUTE), math.ceil((end - self.origin) / MINUTE)
         if last <= first:
@@ -145,18 +156,32 @@ class Timeline:
         series.add(start - self.origin, end - self.origin, rates)
 
     def sums(self, variable: str, start: float, width: int, count: int) -> Floats:
-        """The four columns for `count` blocks of `width` minutes from `start`."""
+        """Return a series' four columns, summed over `count` blocks of `width` minutes from `start`."""
         if variable not in self.series:
             return np.zeros((count, 4))
         totals = self.series[variable].at(self.position(start) + width * np.arange(count + 1))
         return totals[1:] - totals[:-1]
 
+    def means(self, variable: str, start: float, width: int, count: int, least: float = 0.5) -> Floats:
+        """Return the means of those blocks, or NaN where no more than the share `least` was measured."""
+        sums = self.sums(variable, start, width, count)
+        measured = sums[:, SECONDS] > least * width * MINUTE
+        return sums[:, VALUE] / np.where(measured, sums[:, SECONDS], np.nan)
+
+    def elevation(self, time: float) -> float:
+        """Return the sun's elevation in degrees."""
+        return self.sky.sun.elevation.item(self.position(time))
+
+    def peak_on(self, variable: str, time: float) -> float:
+        """Return what a solar variable would read in full sun, on the day of `time`."""
+        return self.peak[variable].item(self.position(time) // DAY_MINUTES)
+
     def lit(self, position: int) -> bool:
-        """Whether the hour from `position` has any twilight or day."""
+        """Tell whether the hour from `position` has any twilight or day."""
         return self._twilight.item(position + 60) > self._twilight.item(position)
 
     def daylight_seconds(self, start: float, end: float) -> float:
-        """How long the sun was high enough to wake an inverter between two instants."""
+        """Return for how long the sun was high enough to wake an inverter between two instants."""
         first, last = (min(max(self.position(time), 0), self.minutes) for time in (start, end))
         return (self._daylight.item(last) - self._daylight.item(first)) * MINUTE
 
@@ -169,7 +194,7 @@ class Timeline:
         np.cumsum(self.sky.ghi, out=self.clear["ghi"][1:])
         np.cumsum(self.sky.dni, out=self.clear["dni"][1:])
         np.cumsum(np.sin(np.radians(self.sky.sun.elevation)), out=self.sun_height[1:])
-        np.cumsum(self.sky.sun.elevation > 5, out=self._daylight[1:])
+        np.cumsum(self.sky.sun.elevation > LOWEST_SUN, out=self._daylight[1:])
         np.cumsum(self.sky.twilight > 0, out=self._twilight[1:])
 
 
