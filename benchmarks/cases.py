@@ -1,27 +1,31 @@
-"""The benchmark's cases, and the independent scorer that judges them."""
+"""The cases that the benchmarks run. cases.toml lists them, and docs/data.md describes their histories."""
 
-import json
-import subprocess
-import sys
+import functools
 import tomllib
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from pathlib import Path
-from typing import Any
 
 import pandas as pd
 
+from benchmarks.scorer.scores import Score, Scorer
 from sunahead_agent.settings.file import Settings, load_settings
 from sunahead_trainer.history.read import read_history
+
+LIST = Path(__file__).with_name("cases.toml")
 
 
 @dataclass(frozen=True)
 class Case:
-    name: str
+    """One variable of one history, split in time."""
+
+    name: str = field(compare=False)
     folder: Path
+    """It holds a tidy `history.csv.gz` and its `site.toml`."""
     variable: str
     split: pd.Timestamp
     """Training may see the rows up to here; the forecasts issued from here on are scored."""
-    columns: list[str] | None
+    columns: tuple[str, ...] | None = None
+    """The only columns that a model or a reference may see. Without them, it sees all."""
 
     def settings(self) -> Settings:
         settings = load_settings(self.folder / "site.toml")
@@ -29,22 +33,26 @@ class Case:
 
     def table(self) -> pd.DataFrame:
         table = read_history([self.folder / "history.csv.gz"], self.settings())
-        return table[self.columns] if self.columns else table
+        return table[list(self.columns)] if self.columns else table
 
-    def score(self, scorer: Path, forecasts: Path) -> dict[str, Any]:
-        files = (scorer, self.folder / "history.csv.gz", self.folder / "site.toml", forecasts)
-        options = ["--variable", self.variable, "--split", self.split.isoformat()]
-        options += ["--columns", *self.columns] if self.columns else []
-        done = subprocess.run(
-            [sys.executable, *map(str, files), *options], check=True, stdout=subprocess.PIPE
-        )
-        return json.loads(done.stdout)
+    @functools.cached_property
+    def scorer(self) -> Scorer:
+        files = self.folder / "history.csv.gz", self.folder / "site.toml"
+        return Scorer(*files, self.variable, self.split, self.columns)
+
+    def score(self, forecasts: pd.DataFrame) -> Score:
+        """`forecasts` is a backtest's, from the Python API or read from its CSV file."""
+        return self.scorer.score(forecasts)
 
 
-def read_cases(data: Path) -> dict[str, Case]:
-    return {
-        name: Case(
-            name, data / case["folder"], case["variable"], pd.Timestamp(case["split"]), case.get("columns")
-        )
-        for name, case in tomllib.loads((data / "cases.toml").read_text()).items()
-    }
+def read_cases(*data: Path) -> dict[str, Case]:
+    """Return every listed case whose history is in one of the folders `data`."""
+    cases = {}
+    for name, entry in tomllib.loads(LIST.read_text()).items():
+        folders = [each / entry["folder"] for each in data if (each / entry["folder"]).is_dir()]
+        if folders:
+            split, columns = pd.Timestamp(entry["split"]), tuple(entry.get("columns", ())) or None
+            cases[name] = Case(name, folders[0], entry["variable"], split, columns)
+    if not cases:
+        raise SystemExit(f"No case has its history in {', '.join(map(str, data))}. See docs/data.md.")
+    return cases
