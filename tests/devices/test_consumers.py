@@ -5,8 +5,10 @@ from dataclasses import replace
 import jinja2
 import jsonschema
 import numpy as np
+import pandas as pd
 import pytest
 
+from sunahead_agent.consumers.flags import VARIABLE_NAMES, explain
 from sunahead_agent.consumers.publishers import Publishers
 from sunahead_agent.engine.engine import Engine
 from sunahead_agent.forecast import Cluster, Energy, Forecast, Outlook
@@ -15,6 +17,7 @@ from sunahead_agent.observations.reading import Reading
 from sunahead_agent.settings.file import Settings
 from sunahead_agent.settings.outputs import OutputSettings
 from sunahead_agent.times import parse_time
+from sunahead_agent.variables import VARIABLES
 from tests.devices.bench import NOON, ROOT
 from tests.weather import BARN
 
@@ -79,7 +82,7 @@ def test_the_schema_refuses_a_wrong_payload_and_takes_the_one_in_the_docs():
 @pytest.mark.parametrize(
     ("setting", "topics"),
     [
-        ("home_assistant", set()),
+        ("home_assistant", {"days"}),
         ("evcc", {"evcc"}),
         ("emhass", {"emhass"}),
         ("telegraf", {"telegraf/forecast/power", "telegraf/outlook/power"}),
@@ -92,6 +95,24 @@ def test_one_setting_switches_on_one_output(setting, topics):
     assert bool(chosen.on_connect()) == bool(chosen.topics) == (setting == "home_assistant")
 
 
+def entities(chosen, sent):
+    """Each entity's state, unit and attributes by name, as its templates make them of the payloads."""
+    config = json.loads(chosen.on_connect()[0].payload)
+
+    def render(template, topic):
+        payload = sent[topic.removeprefix("sunahead/barn/")]
+        return jinja2.Template(template, undefined=jinja2.StrictUndefined).render(value_json=payload)
+
+    return {
+        entity["name"]: (
+            render(entity["value_template"], entity["state_topic"]),
+            entity.get("unit_of_measurement"),
+            json.loads(render(entity.get("json_attributes_template", "{}"), entity["state_topic"])),
+        )
+        for entity in config["components"].values()
+    }
+
+
 def test_home_assistant_entities_render_from_the_native_topics():
     chosen = publishers(home_assistant=True)
     (message,) = chosen.on_connect()
@@ -99,31 +120,118 @@ def test_home_assistant_entities_render_from_the_native_topics():
     config = json.loads(message.payload)
     assert config["device"]["identifiers"] and config["origin"]["name"]
     assert config["availability_topic"] == BARN.topic("status")
-    sent = published(chosen, [made_up([1000.4, 2000, 3000, 4000])])
-
-    def state(entity, template="value_template"):
-        payload = sent[entity["state_topic"].removeprefix("sunahead/barn/")]
-        return jinja2.Template(entity[template], undefined=jinja2.StrictUndefined).render(value_json=payload)
-
-    sent["health"] = {"skill": {"power": {"skill": 0.1234, "hours": 9}}}
-    entities = {entity["name"]: entity for entity in config["components"].values()}
-    assert {name: (state(e), e.get("unit_of_measurement")) for name, e in entities.items()} == {
+    assert all(e["expire_after"] and "state_class" not in e for e in config["components"].values())
+    hourly = np.zeros(48)
+    hourly[[1, 2, 25, 26]] = 1000, 500, 200, 4000
+    sent = published(chosen, [made_up([1000.4, 2000, 3000, 4000]), made_up(hourly, slot=3600, outlook=True)])
+    sent["health"] = {"skill": {"power": {"skill": 0.1234}}, "hints": ["h" * 300], "weather": {"age_s": 5400}}
+    shown = entities(chosen, sent)
+    state, unit, _ = shown.pop("Peak power tomorrow")  # the earlier half of an afternoon hour
+    assert 4000 < int(state) < 4200 and unit == "W"
+    assert {name: entity[:2] for name, entity in shown.items()} == {
         "Power now": ("1000", "W"),
         "Power in an hour": ("4000", "W"),
         "Power next hour": ("2500", "W"),
         "Power next hour, low": ("1250", "W"),
         "Power next hour, high": ("3750", "W"),
         "Energy next hour": ("2500", "Wh"),
+        "Energy this hour": ("2500", "Wh"),
+        "Energy today": ("4.0", "kWh"),
+        "Energy remaining today": ("4.0", "kWh"),
+        "Energy tomorrow": ("4.2", "kWh"),
+        "Peak power today": ("3500", "W"),
+        "Peak time today": ("2026-06-01T10:30:00Z", None),
+        "Peak time tomorrow": ("2026-06-02T12:00:00Z", None),
         "Sky": ("haze", None),
         "Power forecast quality": ("ok", None),
         "Power forecast skill": ("12.3", "%"),
+        "Hints": ("h" * 255, None),
+        "Weather age": ("1.5", "h"),
     }
-    assert json.loads(state(entities["Power forecast quality"], "json_attributes_template")) == {
-        "flags": ["x"]
+    assert shown["Power forecast quality"][2] == {"flags": ["x"]}
+    assert shown["Hints"][2] == {"hints": ["h" * 300]}
+    assert shown["Energy today"][2]["detailedForecast"][0] == {
+        "period_start": "2026-06-01T10:00:00Z",
+        "pv_estimate": 1.5,
+        "pv_estimate10": 0.75,
+        "pv_estimate90": 2.25,
     }
-    sent["health"] = {"skill": {"power": {"skill": None, "hours": 0}}}
-    assert state(entities["Power forecast skill"]) == "None"  # Home Assistant's word for unknown
-    assert all(e["platform"] and e["expire_after"] and "state_class" not in e for e in entities.values())
+    assert [shown["Energy tomorrow"][2][key] for key in ("estimate10", "estimate90")] == [5, 12]
+    for name in ("Energy today", "Energy tomorrow"):  # Predbat tells kW from kWh by this ratio
+        state, _, attributes = shown[name]
+        assert sum(slot["pv_estimate"] for slot in attributes["detailedForecast"]) / float(state) == (
+            pytest.approx(2, abs=0.001)
+        )
+        assert len(json.dumps(attributes)) < 16384  # the recorder's limit
+
+
+def test_without_a_scale_every_figure_is_unknown_and_the_zeros_leave_no_trace():
+    chosen = publishers(home_assistant=True)
+    zeros = [made_up([0] * 4), made_up([0] * 48, slot=3600, outlook=True)]
+    sent = published(chosen, [replace(each, quality="fallback", flags=("no_scale",)) for each in zeros])
+    sent["health"] = {"skill": {"power": {"skill": None}}, "hints": [], "weather": None}
+    known = {name: entity[0] for name, entity in entities(chosen, sent).items() if entity[0] != "None"}
+    assert known == {"Sky": "haze", "Power forecast quality": "fallback", "Hints": "No hints"}
+    assert chosen.days.snapshot() == []
+
+
+def days_at(chosen, time, watts, outlook=None):
+    issues = [made_up([watts] * 4, time)]
+    if outlook is not None:
+        issues.append(made_up([outlook] * 48, time - time % 3600, 3600, outlook=True))
+    return published(chosen, issues)["days"]
+
+
+def test_a_quarter_keeps_the_forecast_from_its_start_while_the_rest_of_the_day_follows_each_minute():
+    chosen = publishers(home_assistant=True)
+    first = days_at(chosen, NOON, 4000, outlook=0)
+    within = days_at(chosen, NOON + 300, 1000)
+    assert within["today"] == first["today"]
+    assert (first["remaining_wh"], within["remaining_wh"]) == (4000, 1000)
+    later = days_at(chosen, NOON + 900, 1000)
+    assert [slot["mean"] for slot in later["today"]["slots"][:4]] == [2500, 1000, 500, 0]
+    assert (later["today"]["energy_wh"], later["this_hour_wh"]) == (2000, 1750)
+
+
+@pytest.mark.parametrize(
+    ("zone", "eve", "hours"),
+    [
+        ("Europe/Berlin", "2026-03-28", 23),
+        ("Europe/Berlin", "2026-10-24", 25),
+        ("Asia/Kathmandu", "2026-06-01", 24),
+    ],
+)
+def test_days_follow_the_sites_calendar(zone, eve, hours):
+    site = replace(BARN, timezone=zone)
+    chosen = publishers(site, home_assistant=True)
+    tomorrow = days_at(chosen, parse_time(f"{eve}T22:00", site.zone), 0, outlook=100)["tomorrow"]
+    midnight = parse_time(tomorrow["date"], site.zone)
+    starts = [parse_time(slot["start"]) for slot in tomorrow["slots"]]
+    assert starts == list(range(int(midnight), int(midnight) + hours * 3600, 1800))
+    assert days_at(chosen, midnight, 0)["today"]["date"] == tomorrow["date"]
+    assert chosen.days.snapshot()[0][0] == midnight
+
+
+@pytest.mark.parametrize("snapshot", [None, 5, "text", [[1, 2]], [[1, 2, None, 4]], [[1e999, 1, 1, 1]]])
+def test_a_stored_curve_that_cannot_be_read_is_left_out(snapshot):
+    chosen = publishers(home_assistant=True)
+    chosen.days.restore(snapshot)
+    assert days_at(chosen, NOON, 4000, outlook=0)["today"]["energy_wh"] == 4000
+
+
+def test_every_documented_flag_has_its_plain_words():
+    flags = ["stale:temp_air", "weather:stale", "new:{0}"]
+    assert [explain(flag) for flag in flags] == [
+        "Readings of air temperature have stopped arriving.",
+        "The weather forecast is more than a day old.",
+        'The forecast is flagged "new:{0}".',
+    ]
+    pages = "\n".join(path.read_text() for path in (ROOT / "docs").glob("*.md"))
+    rows = "".join(re.findall(r"^\| Flag \|.*\n((?:\|.*\n)+)", pages, re.MULTILINE)).splitlines()
+    documented = [flag for row in rows for flag in re.findall(r"`([a-z_:<>]+)`", row.split("|")[1])]
+    assert len(documented) > 15
+    assert [flag for flag in documented if "is flagged" in explain(flag)] == []
+    assert VARIABLE_NAMES.keys() == VARIABLES.keys()
 
 
 def test_discovery_goes_out_again_when_home_assistant_starts():
@@ -172,7 +280,19 @@ def test_planners_get_aligned_quarters_at_any_minute(slot, minute):
     assert values[:4] == pytest.approx([3000] * 4, rel=0.03)
     assert values[4] == pytest.approx(500 + 2500 * (minute % 15) / 15, rel=0.05)
     series = {rate["start"].replace("Z", "+00:00"): rate["value"] for rate in sent["evcc"]}
-    assert sent["emhass"] == {"pv_power_forecast": series}
+    means, lows = sent["emhass"]["pv_power_forecast"], sent["emhass"]["pv_power_forecast_p10"]
+    assert list(means.items())[:-4] == list(series.items())
+    assert lows == pytest.approx({start: watts / 2 for start, watts in means.items()}, abs=1)
+
+
+@pytest.mark.parametrize("step", [15, 30, 60])
+@pytest.mark.parametrize("offset", [0, 15, 30, 45])
+def test_the_last_step_that_emhass_would_repeat_is_zero(step, offset):
+    sent = published(publishers(emhass=True), [made_up([3000] * 4)])["emhass"]
+    for series in sent.values():
+        watts = pd.Series(series.values(), pd.to_datetime(list(series)))
+        steps = watts.resample(f"{step}min", offset=f"{offset}min").mean()
+        assert steps.iloc[0] > 0 and steps.iloc[-1] == 0
 
 
 def test_planners_get_zeros_in_the_dark_and_a_retained_message_all_night(real):

@@ -1,78 +1,138 @@
-"""Home Assistant's device discovery. Its entities read the native topics, so no state is sent twice."""
+"""Home Assistant's device discovery. Its entities read the native topics, so no state is sent twice.
+
+An entity's key is part of its unique id, under which users have renamed it and kept its history: add keys,
+and change none. A template that gives `None` makes the entity "unknown".
+"""
 
 import re
 from typing import Any
 
+from sunahead_agent.consumers.flags import NO_SCALE
+from sunahead_agent.consumers.native import FORECAST_LIFETIME
 from sunahead_agent.messages import Message, json_message
 from sunahead_agent.settings.site import Site
-from sunahead_agent.times import QUARTER
+from sunahead_agent.times import HOUR
+
+Entity = dict[str, Any]
+"""The settings of one MQTT sensor."""
 
 _NAMES = {"power": "Power", "ghi": "GHI", "dni": "DNI"}
+_LONGEST_STATE = 255
+_WATTS = {"device_class": "power", "unit_of_measurement": "W"}
+_IRRADIANCE = {"device_class": "irradiance", "unit_of_measurement": "W/m²"}
+_WATT_HOURS = {"device_class": "energy", "unit_of_measurement": "Wh"}
+_KILOWATT_HOURS = {"device_class": "energy", "unit_of_measurement": "kWh", "suggested_display_precision": 1}
+_DIAGNOSTIC = {"entity_category": "diagnostic"}
+
+_CURVE = """\
+{% set curve = namespace(slots=[]) %}
+{% for slot in (day.slots if day else []) %}
+{% set curve.slots = curve.slots + [{'period_start': slot.start, 'pv_estimate': slot.mean / 1000,
+  'pv_estimate10': slot.p10 / 1000, 'pv_estimate90': slot.p90 / 1000}] %}
+{% endfor %}
+{% set band = {'estimate10': day.p10_wh / 1000, 'estimate90': day.p90_wh / 1000}
+  if day and day.p10_wh is number else {} %}
+{{ dict(band, detailedForecast=curve.slots) | tojson }}"""
+"""The attributes of `day` under Solcast's names: the curve in kW, and the day's band in kWh."""
 
 
 def discovery_message(site: Site, prefix: str) -> Message:
+    """Return the device with all its entities. None has a `state_class`: forecasts are no statistics."""
     # A discovery topic takes ASCII letters, digits, _ and - only.
     device = "sunahead_" + re.sub(r"[^A-Za-z0-9_-]", lambda match: f"-{ord(match[0]):x}-", site.id)
-    components = {
-        f"{variable}_{key}": {
-            "platform": "sensor",
-            "unique_id": f"{device}_{variable}_{key}",
-            "state_topic": site.topic(f"forecast/{variable}"),
-            "expire_after": QUARTER,
-            **entity,
-        }
-        for variable in site.targets
-        for key, entity in _entities(site, variable).items()
-    }
+    entities = _agent_entities(site) | (_day_entities(site) if "power" in site.targets else {})
+    for variable in site.targets:
+        entities |= _hour_entities(site, variable)
+    shared = {"platform": "sensor", "expire_after": FORECAST_LIFETIME}
     config = {
         "device": {"identifiers": [device], "name": f"Sunahead {site.id}", "manufacturer": "Sunahead"},
         "origin": {"name": "Sunahead"},
         "availability_topic": site.topic("status"),
-        "components": components,
+        "components": {
+            key: {"unique_id": f"{device}_{key}", **shared, **entity} for key, entity in entities.items()
+        },
     }
     return json_message(f"{prefix}/device/{device}/config", config, retained=True)
 
 
-def _entities(site: Site, variable: str) -> dict[str, dict[str, Any]]:
-    name = _NAMES[variable]
-    level = ("power", "W") if variable == "power" else ("irradiance", "W/m²")
+def _hour_entities(site: Site, variable: str) -> dict[str, Entity]:
+    name, topic = _NAMES[variable], site.topic(f"forecast/{variable}")
+    unit = _WATTS if variable == "power" else _IRRADIANCE
+
+    def figure(name: str, path: str) -> Entity:
+        value = f"None if '{NO_SCALE}' in value_json.flags else value_json.{path} | round(0) | int"
+        return _sensor(name, topic, value)
+
+    skill = f"value_json.skill.{variable}.skill"
     entities = {
-        "now": _figure(f"{name} now", "slots[0].mean", *level),
-        "in_an_hour": _figure(f"{name} in an hour", "slots[-1].mean", *level),
-        "next_hour": _figure(f"{name} next hour", "hour.mean", *level),
-        "low": _figure(f"{name} next hour, low", "hour.p10", *level),
-        "high": _figure(f"{name} next hour, high", "hour.p90", *level),
-        "sky": {
-            "name": "Sky" if len(site.targets) == 1 else f"{name} sky",
-            "value_template": "{{ value_json.cluster.name[:255] }}",
-            "icon": "mdi:weather-partly-cloudy",
-        },
-        "quality": {
-            "name": f"{name} forecast quality",
-            "value_template": "{{ value_json.quality }}",
-            "json_attributes_topic": site.topic(f"forecast/{variable}"),
-            "json_attributes_template": "{{ {'flags': value_json.flags} | tojson }}",
-            "entity_category": "diagnostic",
-        },
-        "skill": {
-            "name": f"{name} forecast skill",
-            "state_topic": site.topic("health"),
-            "value_template": f"{{% set skill = value_json.skill.{variable}.skill %}}"
-            "{{ (100 * skill) | round(1) if skill is number else None }}",
-            "unit_of_measurement": "%",
-            "entity_category": "diagnostic",
-        },
+        "now": figure(f"{name} now", "slots[0].mean") | unit,
+        "in_an_hour": figure(f"{name} in an hour", "slots[-1].mean") | unit,
+        "next_hour": figure(f"{name} next hour", "hour.mean") | unit,
+        "low": figure(f"{name} next hour, low", "hour.p10") | unit,
+        "high": figure(f"{name} next hour, high", "hour.p90") | unit,
+        "sky": _sensor(
+            "Sky" if len(site.targets) == 1 else f"{name} sky",
+            topic,
+            f"value_json.cluster.name[:{_LONGEST_STATE}]",
+            icon="mdi:weather-partly-cloudy",
+        ),
+        "quality": _sensor(f"{name} forecast quality", topic, "value_json.quality", **_DIAGNOSTIC)
+        | _attributes(topic, "{{ {'flags': value_json.flags} | tojson }}"),
+        "skill": _sensor(
+            f"{name} forecast skill",
+            site.topic("health"),
+            f"(100 * {skill}) | round(1) if {skill} is number else None",
+            unit_of_measurement="%",
+            **_DIAGNOSTIC,
+        ),
     }
     if variable == "power":  # an hour's mean in W is its energy in Wh
-        entities["energy"] = _figure("Energy next hour", "hour.mean", "energy", "Wh")
+        entities["energy"] = figure("Energy next hour", "hour.mean") | _WATT_HOURS
+    return {f"{variable}_{key}": entity for key, entity in entities.items()}
+
+
+def _day_entities(site: Site) -> dict[str, Entity]:
+    topic = site.topic("days")
+    entities = {
+        "energy_this_hour": _sensor("Energy this hour", topic, "value_json.this_hour_wh") | _WATT_HOURS,
+        "energy_remaining": _sensor(
+            "Energy remaining today", topic, "value_json.remaining_wh / 1000 if value_json.today else None"
+        )
+        | _KILOWATT_HOURS,
+    }
+    for day in ("today", "tomorrow"):
+        values = f"value_json.{day}"
+        energy, peak, peak_time = (
+            f"{values}.{figure} if {values} else None"
+            for figure in ("energy_wh / 1000", "peak_w", "peak_time")
+        )
+        curve = _attributes(topic, f"{{% set day = {values} %}}{_CURVE}")
+        entities |= {
+            f"energy_{day}": _sensor(f"Energy {day}", topic, energy) | _KILOWATT_HOURS | curve,
+            f"peak_power_{day}": _sensor(f"Peak power {day}", topic, peak) | _WATTS,
+            f"peak_time_{day}": _sensor(f"Peak time {day}", topic, peak_time, device_class="timestamp"),
+        }
     return entities
 
 
-def _figure(name: str, path: str, device_class: str, unit: str) -> dict[str, Any]:
-    """No `state_class`: a forecast must stay out of the long-term statistics."""
+def _agent_entities(site: Site) -> dict[str, Entity]:
+    topic = site.topic("health")
+    first_hint = f"value_json.hints[0][:{_LONGEST_STATE}] if value_json.hints else 'No hints'"
+    seconds = "(value_json.get('weather') or {}).get('age_s')"
+    age = f"({seconds} / {HOUR}) | round(1) if {seconds} is number else None"
     return {
-        "name": name,
-        "value_template": f"{{{{ value_json.{path} | round(0) | int }}}}",
-        "device_class": device_class,
-        "unit_of_measurement": unit,
+        "hints": _sensor("Hints", topic, first_hint, icon="mdi:lightbulb-on-outline", **_DIAGNOSTIC)
+        | _attributes(topic, "{{ {'hints': value_json.hints} | tojson }}"),
+        "weather_age": _sensor(
+            "Weather age", topic, age, device_class="duration", unit_of_measurement="h", **_DIAGNOSTIC
+        ),
     }
+
+
+def _sensor(name: str, topic: str, value: str, **settings: str) -> Entity:
+    """Return a sensor whose state is the Jinja expression `value`."""
+    return {"name": name, "state_topic": topic, "value_template": f"{{{{ {value} }}}}", **settings}
+
+
+def _attributes(topic: str, template: str) -> Entity:
+    return {"json_attributes_topic": topic, "json_attributes_template": template}

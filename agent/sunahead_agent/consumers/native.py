@@ -13,14 +13,15 @@ SCHEMA = 1
 """The payload's version. It stays while keys are only added."""
 DECIMALS = 3
 """The decimal places of a published figure."""
-_FORECAST_LIFETIME = QUARTER
+FORECAST_LIFETIME = QUARTER
+"""Seconds after its issue time for which a forecast may be acted on."""
 _OUTLOOK_LIFETIME = 2 * HOUR
 """An outlook is renewed every hour, so it outlives one missed renewal."""
 
 
 def native_message(site: Site, forecast: Issue) -> Message:
     """Return the retained message that docs/forecast.schema.json describes."""
-    lifetime = _OUTLOOK_LIFETIME if isinstance(forecast, Outlook) else _FORECAST_LIFETIME
+    lifetime = _OUTLOOK_LIFETIME if isinstance(forecast, Outlook) else FORECAST_LIFETIME
     document: dict[str, Any] = {
         "schema": SCHEMA,
         "site": site.id,
@@ -39,6 +40,14 @@ def native_message(site: Site, forecast: Issue) -> Message:
         _window(forecast.start + number * forecast.slot, forecast.slot, figures)
         for number, figures in enumerate(forecast.slots)
     ]
+    if isinstance(forecast, Outlook):
+        document["energy"] = {
+            "unit": document["unit"].replace("W", "Wh"),
+            **{
+                name: _window(day.start, day.end - day.start, day.figures)
+                for name, day in (("today", forecast.today), ("tomorrow", forecast.tomorrow))
+            },
+        }
     kind = "outlook" if isinstance(forecast, Outlook) else "forecast"
     return json_message(site.topic(f"{kind}/{forecast.variable}"), document, retained=True)
 

@@ -2,10 +2,11 @@
 
 from collections.abc import Sequence
 
+from sunahead_agent.consumers.days import Days
 from sunahead_agent.consumers.home_assistant import discovery_message
 from sunahead_agent.consumers.native import native_message
 from sunahead_agent.consumers.planners import emhass_message, evcc_message
-from sunahead_agent.consumers.quarters import Quarters
+from sunahead_agent.consumers.quarters import QuarterJoiner
 from sunahead_agent.consumers.telegraf import telegraf_message
 from sunahead_agent.errors import InputError
 from sunahead_agent.forecast import Forecast, Issue, Outlook
@@ -28,7 +29,10 @@ class Publishers:
                 f"outputs.{'evcc' if outputs.evcc else 'emhass'} needs a forecast of power. "
                 'Add "power" to site.targets, or switch that output off.'
             )
-        self._quarters = Quarters(site)
+        self._joiner = QuarterJoiner(site)
+        self.days = Days(site)
+        """The one output with a past, which its owner stores over a restart."""
+        self._wants_days = outputs.home_assistant or settings.page.port is not None
         self.topics = [f"{outputs.home_assistant_prefix}/status"] if outputs.home_assistant else []
 
     def on_connect(self) -> list[Message]:
@@ -46,15 +50,20 @@ class Publishers:
         messages = [native_message(self._site, forecast) for forecast in forecasts]
         if self._outputs.telegraf:
             messages += [telegraf_message(self._site, forecast) for forecast in forecasts]
-        if self._planners:
-            messages += self._for_planners(
-                [forecast for forecast in forecasts if forecast.variable == "power"]
-            )
+        if self._planners or self._wants_days:
+            messages += self._by_quarter([forecast for forecast in forecasts if forecast.variable == "power"])
         return messages
 
-    def _for_planners(self, forecasts: Sequence[Issue]) -> list[Message]:
+    def _by_quarter(self, forecasts: Sequence[Issue]) -> list[Message]:
+        """Return the outputs that join the forecast of power and its outlook into one curve."""
+        messages = []
         for forecast in forecasts:
             if isinstance(forecast, Outlook):
-                self._quarters.take_outlook(forecast)
-        series = [self._quarters.series(forecast) for forecast in forecasts if isinstance(forecast, Forecast)]
-        return [form(self._site, quarters) for quarters in series for form in self._planners]
+                self._joiner.take_outlook(forecast)
+        for forecast in forecasts:
+            if isinstance(forecast, Forecast):
+                quarters = self._joiner.join(forecast)
+                if self._wants_days:
+                    messages.append(self.days.message(forecast, self._joiner.outlook, quarters))
+                messages += [form(self._site, quarters) for form in self._planners]
+        return messages

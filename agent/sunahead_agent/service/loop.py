@@ -1,5 +1,6 @@
 """Joins the agent to the broker, the signals and systemd."""
 
+import contextlib
 import logging
 import signal
 import time
@@ -29,7 +30,12 @@ class Service:
         self._stopping = False
         for number in (signal.SIGTERM, signal.SIGINT):
             signal.signal(number, self._on_signal)
-        self._agent = agent = Agent(settings, model_folder, lambda message: self._broker.publish(message))
+        self._agent = agent = Agent(settings, model_folder, self._send)
+        self._page = None
+        if settings.page.port is not None:
+            from sunahead_agent.page.page import Page  # only here, so that it costs no memory when off
+
+            self._page = Page(settings, agent.store.minutes)
         self._replaying = settings.agent.clock == "messages"
         rate = settings.agent.max_messages_per_second
         self._inbox = Inbox() if self._replaying else Inbox(_LIVE_INBOX_MB, rate, agent.is_control)
@@ -48,13 +54,15 @@ class Service:
         agent.tick()
         # Ready with or without the broker, which may well start later.
         systemd.notify("READY=1")
-        with self._broker:
+        with self._broker, self._page or contextlib.nullcontext():
             while not self._stopping:
                 if self._replaying:
                     self._inbox.give_way()
                 self._handle(self._broker.receive(_IDLE_WAIT))
                 agent.dropped = self._inbox.dropped()
                 agent.tick()
+                if self._page:
+                    self._page.renew()
                 if agent.forecasting:
                     systemd.feed_watchdog()
             systemd.notify("STOPPING=1")
@@ -63,6 +71,11 @@ class Service:
             while time.monotonic() < deadline and (event := self._broker.receive(0)):
                 self._handle(event)
             agent.stop()
+
+    def _send(self, message: Message) -> None:
+        self._broker.publish(message)
+        if self._page:
+            self._page.take(message)
 
     def _handle(self, event: Message | Connected | None) -> None:
         if isinstance(event, Connected):

@@ -11,6 +11,7 @@ from sunahead_agent.settings.agent import AgentSettings
 from sunahead_agent.settings.history import HistorySettings
 from sunahead_agent.settings.mqtt import MqttSettings
 from sunahead_agent.settings.outputs import OutputSettings
+from sunahead_agent.settings.page import PageSettings
 from sunahead_agent.settings.sensors import Sensor
 from sunahead_agent.settings.site import Site
 from sunahead_agent.settings.tables import BadSetting, read_table
@@ -26,6 +27,7 @@ class Settings:
     outputs: OutputSettings = field(default_factory=OutputSettings)
     agent: AgentSettings = field(default_factory=AgentSettings)
     updates: UpdateSettings = field(default_factory=UpdateSettings)
+    page: PageSettings = field(default_factory=PageSettings)
 
 
 def load_settings(path: Path) -> Settings:
