@@ -1,7 +1,18 @@
 """The two ways a command ends badly. Any other exception is a bug of ours."""
 
+import errno
 import sys
 from collections.abc import Callable
+
+_OF_A_WRONG_PATH = (
+    errno.ENOENT,
+    errno.ENOTDIR,
+    errno.EISDIR,
+    errno.EACCES,
+    errno.EPERM,
+    errno.ELOOP,
+    errno.ENAMETOOLONG,
+)
 
 
 class InputError(Exception):
@@ -10,6 +21,14 @@ class InputError(Exception):
 
 class RunError(Exception):
     """The input was sound but the work failed, as when the broker is down. Exit status 1."""
+
+
+def is_machine_fault(error: BaseException | None) -> bool:
+    """Return whether an error goes back to a failing disk or the like, which may pass with no one's help."""
+    while error is not None and not isinstance(error, OSError):
+        error = error.__context__
+    # The subclasses of OSError that libraries define, as for a bad certificate, number their errors anew.
+    return type(error).__module__ == "builtins" and error is not None and error.errno not in _OF_A_WRONG_PATH
 
 
 def exit_status(program: str, command: Callable[[], int]) -> int:

@@ -111,16 +111,17 @@ def test_a_long_record_of_scores_comes_back_in_order(tmp_path):
 
 
 @pytest.mark.parametrize(
-    "damage",
+    ("damage", "readable"),
     [
-        lambda data: b"",
-        lambda data: data[: len(data) // 2],
-        lambda data: bytes(len(data)),
-        lambda data: data[:4096] + b"\xff" * (len(data) - 4096),
+        (lambda data: b"", 0),
+        (lambda data: data[: len(data) // 2], 30),
+        (lambda data: bytes(len(data)), 0),
+        (lambda data: data[:4096] + b"\xff" * (len(data) - 4096), 0),
+        (lambda data: bytes(4096) + data[4096:], 30),
     ],
-    ids=["empty", "half", "zeros", "pages"],
+    ids=["empty", "half", "zeros", "pages", "header and schema"],
 )
-def test_a_damaged_store_is_set_aside_and_reported(tmp_path, caplog, damage):
+def test_a_damaged_store_is_set_aside_and_reported(tmp_path, caplog, damage, readable):
     field = Field(tmp_path)
     morning(field)
     field.agent.stop()
@@ -130,7 +131,7 @@ def test_a_damaged_store_is_set_aside_and_reported(tmp_path, caplog, damage):
     assert "set aside" in caplog.text
     morning(field, [40])
     field.start()
-    assert len(field.minutes()) == 1
+    assert len(field.minutes()) == readable + 1
 
 
 def test_a_state_that_makes_no_sense_costs_no_readings(tmp_path, caplog):

@@ -1,11 +1,13 @@
 """An hour of readings as the store keeps it, and as `pull` sends it."""
 
+import math
 import zlib
 from collections.abc import Iterator, Mapping
 
 import numpy as np
 
 from sunahead_agent.arrays import Floats
+from sunahead_agent.observations.hours import Hour
 from sunahead_agent.observations.series import SECONDS, VALUE
 from sunahead_agent.times import HOUR, MINUTE
 from sunahead_agent.variables import VARIABLES
@@ -31,6 +33,11 @@ def merged(stored: Floats | None, new: Floats, keep_stored: bool) -> Floats:
     if stored is None:
         return new
     return np.where(new[SECONDS] > (stored[SECONDS] if keep_stored else 0), new, stored)
+
+
+def reaches_beyond(hour: Hour, time: float) -> bool:
+    """Return whether the hour has a reading in a minute that begins at `time` or later."""
+    return bool(hour.minutes[SECONDS, math.ceil((time - hour.start) / MINUTE) :].any())
 
 
 def minute_means(start: int, hours: Mapping[str, Floats]) -> Iterator[tuple[int, dict[str, float]]]:

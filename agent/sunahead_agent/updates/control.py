@@ -145,7 +145,7 @@ class Control:
             try:
                 answer = work()
             except OSError as error:
-                cause = f"the site cannot write {self._model_store.folder}: {error.strerror}"
+                cause = f"the site cannot use {error.filename or self._model_store.folder}: {error.strerror}"
                 raise Refusal("disk", f"{cause}. Free some space there, or mend the disk.") from None
             except _MALFORMED as error:
                 raise _malformed(error) from None

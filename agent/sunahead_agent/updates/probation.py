@@ -18,7 +18,7 @@ from sunahead_agent.times import DAY, HOUR
 from sunahead_agent.variables import VARIABLES
 
 _MOST_FAILURES = 5
-"""The new model goes once it has failed to make this many forecasts that the previous one could."""
+"""The new model goes once it has failed this many outlooks, or forecasts that the previous one could make."""
 FEWEST_HOURS = 6
 """No verdict is given on fewer scored hours than this."""
 _LEAST_RATIO = 1.1
@@ -101,7 +101,12 @@ class Probation:
         """Take in new forecasts, and return whether the trial has learned something from them."""
         learned = False
         for forecast in forecasts:
-            if not isinstance(forecast, Forecast) or forecast.model != engine.model.id:
+            if forecast.model != engine.model.id:
+                continue
+            if not isinstance(forecast, Forecast):
+                if "model_error" in forecast.flags:
+                    self._failures += 1
+                    learned = True
                 continue
             learned |= self._settle(forecast.variable, forecast.issued, engine)
             if "model_error" in forecast.flags:
@@ -116,7 +121,7 @@ class Probation:
     def failure(self) -> str | None:
         """Return why the new model must go, or None while it may stay."""
         if self._failures >= _MOST_FAILURES:
-            return f"it failed to make {self._failures} forecasts that the other could"
+            return f"it failed to make {self._failures} forecasts or outlooks"
         for variable, tally in self._tallies.items():
             if tally.clearly_worse():
                 return (
