@@ -12,12 +12,12 @@ from sunahead_trainer.methods.published.ga_mlp.design import Design
 from sunahead_trainer.methods.published.ga_mlp.fit import Search
 from sunahead_trainer.methods.published.gra_svr.fit import fit_regressions, weather_variables, whole_days
 from sunahead_trainer.methods.published.gra_svr.measured_weather import with_measured_weather
-from sunahead_trainer.methods.published.gra_svr.svr import SECTIONS, fit_svr
+from sunahead_trainer.methods.published.gra_svr.svr import MOST_SAMPLES, fit_svr
 from sunahead_trainer.methods.published.kmeans_nar.fit import fit_networks
 from sunahead_trainer.methods.published.parts.assembly import forecast
 from sunahead_trainer.methods.published.tsc_mlp.fit import fit_sub_trains
 from sunahead_trainer.methods.published.tsc_mlp.seeding import tsc_kmeans
-from sunahead_trainer.methods.published.wavelet_fusion.fit import fit_ensemble
+from sunahead_trainer.methods.published.wavelet_fusion.fit import fit_fused_levels
 
 Figures = dict[str, str]
 _CLUSTERS, _RUNS = 8, 20
@@ -78,18 +78,18 @@ def gra_svr(trial: Trial, effort: Effort) -> Figures:
     model = fit_regressions(horizon, curves, variables, effort)
 
     def without_nearest_day(examples: Examples) -> Floats:
-        sections = model.sections({name: examples.feature(name) for name in model.features[:2]})
-        return np.delete(sections, model.level_column + 1, axis=1)
+        samples = model.samples({name: examples.feature(name) for name in model.features[:2]})
+        return np.delete(samples, model.level_column + 1, axis=1)
 
-    sections, seen = without_nearest_day(horizon.examples), horizon.examples
-    change = seen.index.ravel() - sections[:, model.level_column]
-    plain = fit_svr(horizon.training_set(sections, change, seen.training, 2 * SECTIONS[effort]), effort)
+    samples, seen = without_nearest_day(horizon.examples), horizon.examples
+    change = seen.index.ravel() - samples[:, model.level_column]
+    plain = fit_svr(horizon.training_set(samples, change, seen.training, 2 * MOST_SAMPLES[effort]), effort)
     told = with_measured_weather(trial.days, variables)
-    sections = without_nearest_day(told)
+    samples = without_nearest_day(told)
     forecasts = {
         "GRA-SVR, measured weather (upper bound)": forecast(model, told),
         "plain SVR, measured weather (upper bound)": (
-            sections[:, model.level_column] + plain.predict(sections)
+            samples[:, model.level_column] + plain.predict(samples)
         ).reshape(-1, 48),
         "GRA-SVR, trailing day's weather": forecast(model, trial.days),
         "same as yesterday": trial.yesterday(),
@@ -129,7 +129,7 @@ def wavelet_fusion(trial: Trial, effort: Effort) -> Figures:
         (trial.outlook, trial.days, trial.yesterday()),
         (trial.hour, trial.hours, trial.smart_persistence()),
     ):
-        model = fit_ensemble(horizon, effort)
+        model = fit_fused_levels(horizon, effort)
         levels = model.levels.predict({name: examples.feature(name) for name in model.features})
         forecasts = {f"Level {number}": level for number, level in enumerate(levels.T)} | {
             "Single fusion": model.single.predict(levels),

@@ -53,7 +53,7 @@ class Trial:
         return measures(forecast, actual)
 
     def smart_persistence(self) -> Floats:
-        return self.hour.anchor({self.hour.persisted: self.hours.feature(self.hour.persisted)})
+        return self.hour.starting_index({self.hour.persisted: self.hours.feature(self.hour.persisted)})
 
     def yesterday(self) -> Floats:
         """The last measured day's values, as the indices that they would be on the two days ahead."""

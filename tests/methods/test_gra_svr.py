@@ -15,11 +15,11 @@ from sunahead_agent.settings.file import Settings
 from sunahead_trainer.history.table import rows
 from sunahead_trainer.methods.examples import observe
 from sunahead_trainer.methods.published.gra_svr.grouping import (
-    Cases,
+    Periods,
     centroid_rule,
     cluster_curves,
     find_groups,
-    similar_cases,
+    similar_periods,
 )
 from sunahead_trainer.training import train
 from tests.weather import BARN, history
@@ -35,7 +35,7 @@ def test_grades_worked_out_by_hand():
 def test_similar_cases_pass_the_threshold_and_the_floor_adds_the_next_best():
     weather = np.array([[0.0], [0.5], [3.0], [10.0], [20.0], [11.0]])
     members = np.arange(6) < 4  # their grades are 1, 0.91, 0.63 and 0.33
-    found = [similar_cases(weather, np.zeros(1), members, floor) for floor in (1, 3, 5)]
+    found = [similar_periods(weather, np.zeros(1), members, floor) for floor in (1, 3, 5)]
     assert [(places.tolist(), passed) for places, passed in found] == [
         ([0, 1], 2),
         ([0, 1, 2], 2),
@@ -55,8 +55,8 @@ def test_a_season_never_seen_takes_the_nearest_ones_clusters():
 
     days = np.arange(10, 140)  # winter and spring
     light = np.where(days % 2, 0.2, 1.0)[:, None] * [0, 1, 1]
-    cases = Cases(days, time_of_year(days), light, light)
-    clusters = Clusters(centroid_rule("day_weather:ghi", cases, find_groups(cases, False, 5, 1)))
+    periods = Periods(days, time_of_year(days), light, light)
+    clusters = Clusters(centroid_rule("day_weather:ghi", periods, find_groups(periods, False, 5, 1)))
     asked = np.column_stack((time_of_year(np.array([190, 300])), [[0, 0.3, 0.3], [0, 0.9, 0.9]]))
     names = [clusters.names[number] for number in clusters.weights(asked).argmax(axis=1)]
     assert names == ["spring, overcast", "winter, clear"]

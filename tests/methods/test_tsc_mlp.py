@@ -7,7 +7,7 @@ from sunahead_agent.features.components import component_coefficients
 from sunahead_agent.model.clusters import Clusters
 from sunahead_trainer.methods.published.kmeans_nar.phase_space import embed
 from sunahead_trainer.methods.published.parts.clustering import by_silhouette, sky_names
-from sunahead_trainer.methods.published.tsc_mlp.seeding import tsc_kmeans, tsc_seeds
+from sunahead_trainer.methods.published.tsc_mlp.seeding import tsc_centroids, tsc_kmeans
 
 
 def column(*values):
@@ -16,19 +16,19 @@ def column(*values):
 
 def test_seeds_worked_out_by_hand():
     # The parts are 1 2 4 and 10 11 15, with summed distances 4 3 5 and 6 5 9.
-    assert tsc_seeds(column(15, 1, 10, 4, 2, 11), 2).ravel().tolist() == [2, 11]
+    assert tsc_centroids(column(15, 1, 10, 4, 2, 11), 2).ravel().tolist() == [2, 11]
     # Twice 4 weighs 2/5, over 1/3; twice 15 weighs 2/9, over 1/5.
-    assert tsc_seeds(column(15, 1, 10, 4, 2, 11, 4, 15), 2).ravel().tolist() == [4, 15]
+    assert tsc_centroids(column(15, 1, 10, 4, 2, 11, 4, 15), 2).ravel().tolist() == [4, 15]
 
 
 def test_parts_follow_the_norm_and_the_last_one_is_short():
     points = np.array([[-9, 0], [0, 1], [0, -3], [2, 0], [0, 8], [0, 8]], float)
     # Norms 1 2 3, whose summed distances are 6.2, 5.8 and 7.6; then 8, which is there twice, and 9.
-    assert tsc_seeds(points, 2).tolist() == [[2, 0], [0, 8]]
+    assert tsc_centroids(points, 2).tolist() == [[2, 0], [0, 8]]
 
 
 def test_few_points_leave_no_part_empty():
-    assert len(np.unique(tsc_seeds(column(1, 2, 3, 4, 5), 4))) == 4
+    assert len(np.unique(tsc_centroids(column(1, 2, 3, 4, 5), 4))) == 4
 
 
 def test_the_silhouette_finds_planted_clusters_in_any_order():

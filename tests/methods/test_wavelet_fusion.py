@@ -55,4 +55,4 @@ def test_the_folds_cover_the_training_rows_and_share_no_slot():
         one, other = folds(horizon)
         ends = horizon.examples.ends
         assert ((one ^ other) == horizon.examples.training).all()
-        assert np.abs(ends[one][:, None] - ends[other]).min() >= horizon.width * horizon.slots
+        assert np.abs(ends[one][:, None] - ends[other]).min() >= horizon.slot_minutes * horizon.slots

@@ -1,3 +1,5 @@
+"""`sunahead compare`: train several methods on one history, and rank them beside the baselines."""
+
 import argparse
 from datetime import datetime
 from pathlib import Path
@@ -20,6 +22,7 @@ from sunahead_trainer.methods.fitted import Effort
 from sunahead_trainer.methods.table import METHODS
 
 _TRAINING_SHARE = 0.75
+"""The share of the rows that comes before the split, unless `--split` says otherwise."""
 
 
 def configure(parser: argparse.ArgumentParser) -> None:

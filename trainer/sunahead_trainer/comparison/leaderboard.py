@@ -1,4 +1,4 @@
-"""A contest's results as a table of text, best first."""
+"""Ranks a comparison's methods and baselines in a table of text."""
 
 import pandas as pd
 
@@ -11,13 +11,13 @@ _BASELINES = {"persistence": "persistence", "smart persistence": "smart_persiste
 
 
 def hour_rows(result: MethodResult, variable: str) -> pd.DataFrame:
-    """Every entrant has the same ones."""
+    """Return the scored whole hours, which are the same for every method."""
     rows = result.evaluations[variable].hours
     return rows[rows["window"] == "hour"]
 
 
 def leaderboard(comparison: Comparison, variable: str) -> pd.DataFrame:
-    """Indexed by name, and empty where no hour could be scored."""
+    """Return a row for each method and baseline, best first. It is empty where no hour could be scored."""
     rows = hour_rows(comparison.results[0], variable)
     if rows.empty:
         return pd.DataFrame()
@@ -43,6 +43,7 @@ def leaderboard(comparison: Comparison, variable: str) -> pd.DataFrame:
 
 
 def _own_columns(result: MethodResult, variable: str) -> dict[str, str]:
+    """Return the columns that a method has and a baseline lacks."""
     outlooks = result.evaluations[variable].outlooks
     return {
         "p10-p90": f"{coverage(hour_rows(result, variable)):.0%}",

@@ -8,14 +8,14 @@ from sunahead_agent.arrays import Floats
 
 
 class Measures(NamedTuple):
-    """A ratio is NaN where what it divides by is zero."""
+    """A forecast's errors. Those with an `n` are divided by the measurements' range or mean, or are NaN."""
 
     rmse: float
     mae: float
     nrmse_by_range: float
     nrmse_by_mean: float
     nmae: float
-    """By the range of the measurements."""
+    """The MAE over the range of the measurements."""
     r: float
     """Pearson's correlation."""
     r2: float

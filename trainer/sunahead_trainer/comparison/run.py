@@ -27,6 +27,8 @@ _RUN_UP = timedelta(days=45)
 
 
 class MethodResult(NamedTuple):
+    """One method's backtest with its scores by target, and what its model cost."""
+
     name: str
     backtest: Backtest
     evaluations: dict[str, Evaluation]
@@ -35,6 +37,8 @@ class MethodResult(NamedTuple):
 
 
 class Comparison(NamedTuple):
+    """Every method's result, beside the baselines that an `Evaluation` does not hold."""
+
     results: list[MethodResult]
     arima: dict[str, pd.Series]
     """Each target's forecasts of the hour, by issue time."""

@@ -1,9 +1,10 @@
-"""An MLP with an activation on both of its layers.
+"""The paper's network: an MLP with an activation on both of its layers.
 
 scikit-learn's output layer is linear. So the network learns the target under the inverse of the output
 activation, and the activation is applied after it.
 """
 
+from collections.abc import Callable
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -17,18 +18,32 @@ from sunahead_trainer.methods.published.parts.network import Regressor, fit_netw
 
 ACTIVATIONS = ("identity", "logistic", "tanh")
 MOST_HIDDEN = 20
+"""The largest hidden layer that the paper tries."""
 _REACH = 1.5
 """The largest change of the index that a bounded output can give."""
+_LARGEST_TARGET = 0.9 * _REACH
+"""Targets are held within this, since the inverse of a bounded activation is infinite at its bounds."""
+
+
+class _Output(NamedTuple):
+    """An output activation, with the gain and offset that take its result to a change of the index."""
+
+    activation: Callable[[Floats], Floats]
+    inverse: Callable[[Floats], Floats]
+    onnx_operator: str
+    gain: float
+    offset: float
+
+
 _OUTPUTS = {
-    # The activation, its inverse, its ONNX operator, and the gain and offset that take it to a change.
-    "identity": (np.positive, np.positive, "Identity", 1.0, 0.0),
-    "logistic": (expit, logit, "Sigmoid", 2 * _REACH, -_REACH),
-    "tanh": (np.tanh, np.arctanh, "Tanh", _REACH, 0.0),
+    "identity": _Output(np.positive, np.positive, "Identity", 1.0, 0.0),
+    "logistic": _Output(expit, logit, "Sigmoid", 2 * _REACH, -_REACH),
+    "tanh": _Output(np.tanh, np.arctanh, "Tanh", _REACH, 0.0),
 }
 
 
 class Design(NamedTuple):
-    """The defaults are the paper's before it tunes."""
+    """A network's input columns, size and activations. The defaults are the paper's before it tunes."""
 
     columns: tuple[int, ...]
     hidden: int = MOST_HIDDEN
@@ -38,22 +53,28 @@ class Design(NamedTuple):
 
 @dataclass(frozen=True)
 class Perceptron:
+    """A fitted network of one design, which forecasts the change of the index."""
+
     design: Design
     network: Regressor
 
-    def predict(self, sections: Floats) -> Floats:
-        activation, _, _, gain, offset = _OUTPUTS[self.design.output_activation]
-        return activation(self.network.predict(sections[:, self.design.columns])) * gain + offset
+    def predict(self, samples: Floats) -> Floats:
+        output = _OUTPUTS[self.design.output_activation]
+        linear = self.network.predict(samples[:, self.design.columns])
+        return output.activation(linear) * output.gain + output.offset
 
-    def add_to(self, graph: GraphBuilder, sections: str) -> str:
-        _, _, operator, gain, offset = _OUTPUTS[self.design.output_activation]
-        linear = self.network.add_to(graph, graph.op("Gather", sections, self.design.columns, axis=1))
-        return graph.op("Add", graph.op("Mul", graph.op(operator, linear), gain), offset)
+    def add_to(self, graph: GraphBuilder, samples: str) -> str:
+        output = _OUTPUTS[self.design.output_activation]
+        linear = self.network.add_to(graph, graph.op("Gather", samples, self.design.columns, axis=1))
+        return graph.op(
+            "Add", graph.op("Mul", graph.op(output.onnx_operator, linear), output.gain), output.offset
+        )
 
 
 def fit_perceptron(training_set: TrainingSet, design: Design, iterations: int, seed: int = 0) -> Perceptron:
-    _, inverse, _, gain, offset = _OUTPUTS[design.output_activation]
-    targets = inverse((np.clip(training_set.targets, -0.9 * _REACH, 0.9 * _REACH) - offset) / gain)
+    output = _OUTPUTS[design.output_activation]
+    changes = np.clip(training_set.targets, -_LARGEST_TARGET, _LARGEST_TARGET)
+    targets = output.inverse((changes - output.offset) / output.gain)
     training_set = training_set._replace(inputs=training_set.inputs[:, design.columns], targets=targets)
     return Perceptron(
         design, fit_network(training_set, design.hidden, iterations, seed, design.hidden_activation)

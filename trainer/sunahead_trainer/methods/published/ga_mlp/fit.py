@@ -15,26 +15,33 @@ from sunahead_trainer.methods.graphs import GraphBuilder
 from sunahead_trainer.methods.published.ga_mlp.design import Design, Perceptron, fit_perceptron
 from sunahead_trainer.methods.published.ga_mlp.outliers import index_outliers, outliers
 from sunahead_trainer.methods.published.ga_mlp.search import SEARCH_BUDGETS, Fitness, select_inputs, tune
-from sunahead_trainer.methods.published.parts.assembly import Notes, as_fitted_horizon, fit_stages
-from sunahead_trainer.methods.published.parts.horizon import Given, Horizon, TrainingSet
+from sunahead_trainer.methods.published.parts.assembly import Notes, as_fitted_horizon, fit_horizons
+from sunahead_trainer.methods.published.parts.horizon import FeatureValues, Horizon, TrainingSet
 from sunahead_trainer.methods.published.parts.network import BUDGETS
 
 LAGS = 9
 WEATHER = ("temp_air", "relative_humidity", "wind_speed", "pressure")
+"""The paper's inputs beside the lags and the sun."""
+_VALIDATION_MULTIPLE = 3
+"""The search checks on this many times the samples that it fits to: they cost little, and steady it."""
 
 
 class Input(NamedTuple):
+    """One candidate for the network's inputs: its name in the notes, and a column of a feature."""
+
     name: str
     feature: str
     column: int = 0
 
 
 @dataclass(frozen=True)
-class Tuned:
+class TunedNetwork:
+    """The method's model: one network on the inputs that were selected."""
+
     horizon: Horizon
     inputs: Sequence[Input]
     perceptron: Perceptron
-    """It takes `inputs`, then the slot's lead."""
+    """It takes `inputs`, and then the slot's lead."""
     clusters: dict[str, Any] = field(default_factory=dict)
     notes: Notes = field(default_factory=dict)
 
@@ -46,44 +53,47 @@ class Tuned:
             self.horizon.persisted,
         ]
 
-    def predict(self, given: Given) -> Floats:
-        change = self.perceptron.predict(_sections(self.horizon, self.inputs, given))
-        return self.horizon.anchor(given) + change.reshape(-1, self.horizon.slots)
+    def predict(self, given: FeatureValues) -> Floats:
+        change = self.perceptron.predict(_samples(self.horizon, self.inputs, given))
+        return self.horizon.starting_index(given) + change.reshape(-1, self.horizon.slots)
 
     def add_to(self, graph: GraphBuilder) -> tuple[str, None]:
         columns = [graph.columns(each.feature, each.column, each.column + 1) for each in self.inputs]
-        change = self.perceptron.add_to(graph, self.horizon.sections_in(graph, columns, [self.horizon.ahead]))
+        change = self.perceptron.add_to(graph, self.horizon.samples_in(graph, columns, [self.horizon.ahead]))
         change = graph.op("Reshape", change, [-1, self.horizon.slots])
-        return graph.op("Add", self.horizon.anchor_in(graph), change), None
+        return graph.op("Add", self.horizon.starting_index_in(graph), change), None
 
 
 class Search:
-    """Runs the paper's three stages, and keeps the result of each."""
+    """Runs the paper's three steps, and keeps the result of each: `clean`, `front` and `tuned`."""
 
     def __init__(self, horizon: Horizon, sensors: Sequence[str], effort: Effort) -> None:
         self.horizon, self.effort = horizon, effort
         self.inputs = _candidates(horizon, sensors)
-        given = horizon.given([*(each.feature for each in self.inputs), horizon.ahead, horizon.persisted])
-        self._sections = _sections(horizon, self.inputs, given)
-        self._change = horizon.examples.index - horizon.anchor(given)
+        given = horizon.feature_values(
+            [*(each.feature for each in self.inputs), horizon.ahead, horizon.persisted]
+        )
+        self._samples = _samples(horizon, self.inputs, given)
+        self._change = horizon.examples.index - horizon.starting_index(given)
         self.clean = _without_outliers(horizon, self.inputs, given)
 
         budget = SEARCH_BUDGETS[effort]
-        training = self._lesson(self.clean, budget.sections)
-        validation = self._lesson(horizon.examples.validation, 3 * budget.sections)
+        training = self._training_set(self.clean, budget.samples)
+        validation = self._training_set(horizon.examples.validation, _VALIDATION_MULTIPLE * budget.samples)
         fitness = Fitness(training, validation, budget)
         self.front = select_inputs(fitness, len(self.inputs), budget)
         self.selected = min(self.front, key=lambda member: member[1])[0]
         self.tuned = tune(fitness, self.selected.columns, budget)
 
-    def fitted(self, design: Design, rows: Bools) -> Tuned:
-        """A network of this design, which asks the agent for no more than its own inputs."""
+    def fitted(self, design: Design, rows: Bools) -> TunedNetwork:
+        """Fit a network of this design to `rows`. It asks the agent for no more than its own inputs."""
         budget = BUDGETS[self.effort]
-        perceptron = fit_perceptron(self._lesson(rows, budget.sections), design, budget.iterations)
+        perceptron = fit_perceptron(self._training_set(rows, budget.samples), design, budget.iterations)
         compact = design._replace(columns=tuple(range(len(design.columns))))
-        return Tuned(self.horizon, self._taken(design), replace(perceptron, design=compact))
+        return TunedNetwork(self.horizon, self._taken(design), replace(perceptron, design=compact))
 
-    def best(self) -> Tuned:
+    def best(self) -> TunedNetwork:
+        """Fit the better of GA's and PSO's designs to the rows without outliers."""
         examples = self.horizon.examples
         winner = min(self.tuned, key=lambda name: self.tuned[name][1])
         notes = {
@@ -107,36 +117,38 @@ class Search:
     def _taken(self, design: Design) -> list[Input]:
         return [self.inputs[column] for column in design.columns[:-1]]
 
-    def _lesson(self, rows: Bools, most: int) -> TrainingSet:
-        return self.horizon.training_set(self._sections, self._change, rows, most)
+    def _training_set(self, rows: Bools, most: int) -> TrainingSet:
+        return self.horizon.training_set(self._samples, self._change, rows, most)
 
 
 def fit(data: TrainingData, effort: Effort) -> Fitted:
-    return fit_stages(
+    return fit_horizons(
         data, lambda horizon: as_fitted_horizon(Search(horizon, data.sensors, effort).best()), None, WEATHER
     )
 
 
 def _candidates(horizon: Horizon, sensors: Sequence[str]) -> list[Input]:
+    """Return the lags, each other sensor, and the sun's position in the middle of the coming hour."""
     inputs = [Input(f"lag {lag}", horizon.lags(LAGS), LAGS - lag) for lag in range(1, LAGS + 1)]
     for name in sensors:
         if name != horizon.examples.variable:
             inputs.append(
-                Input(name, f"other_index:{name}:{horizon.width}" if name in SOLAR else f"mean:{name}:60:1")
+                Input(
+                    name,
+                    f"other_index:{name}:{horizon.slot_minutes}" if name in SOLAR else f"mean:{name}:60:1",
+                )
             )
     return inputs + [
         Input(name, "sun_angles:30", n) for n, name in enumerate(("zenith", "azimuth", "air mass"))
     ]
 
 
-def _sections(horizon: Horizon, inputs: Sequence[Input], given: Given) -> Floats:
-    return horizon.sections(
-        [given[each.feature][:, [each.column]] for each in inputs], [given[horizon.ahead]]
-    )
+def _samples(horizon: Horizon, inputs: Sequence[Input], given: FeatureValues) -> Floats:
+    return horizon.samples([given[each.feature][:, [each.column]] for each in inputs], [given[horizon.ahead]])
 
 
-def _without_outliers(horizon: Horizon, inputs: Sequence[Input], given: Given) -> Bools:
-    """The training rows in which no measurement is noise. The sun's position is not measured."""
+def _without_outliers(horizon: Horizon, inputs: Sequence[Input], given: FeatureValues) -> Bools:
+    """Return the training rows in which no measurement is noise. The sun's position is not measured."""
     rows = horizon.examples.training
     noise = [index_outliers(slot) for slot in horizon.examples.index[rows].T]
     for each in inputs:

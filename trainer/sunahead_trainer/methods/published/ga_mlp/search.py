@@ -25,11 +25,13 @@ Config.warnings["not_compiled"] = False  # pymoo would print it among our result
 
 
 class SearchBudget(NamedTuple):
+    """The size of the searches. Each design is fitted `repeats` times, within `samples` and `iterations`."""
+
     population: int
     selecting_generations: int
     tuning_generations: int
     repeats: int
-    sections: int
+    samples: int
     iterations: int
 
 
@@ -38,23 +40,29 @@ SEARCH_BUDGETS: dict[Effort, SearchBudget] = {
     "normal": SearchBudget(16, 8, 4, 2, 4_000, 30),
     "paper": SearchBudget(50, 50, 50, 5, 24_000, 80),
 }
-_STRIDE = 3
-"""The GA's distribution index. With pymoo's usual one, most steps would be lost in the rounding."""
+_CROSSOVER, _SELECTING_MUTATION, _TUNING_MUTATION = 0.7, 0.4, 0.2
+"""The paper's chances that two parents are crossed, and that a child mutates in NSGA-II and in the GA."""
+_INERTIA, _ATTRACTION = 0.7298, 1.4962
+"""The paper's coefficients for PSO."""
+_SPARSEST = 0.15
+"""The share of the inputs that the sparsest member of NSGA-II's first population has."""
+_DISTRIBUTION_INDEX = 3
+"""A low one makes the GA's steps long. With pymoo's usual one, most would be lost in the rounding."""
 _WORST = 2.0
-"""Times the error of persistence: the most that a failed fit can count for."""
+"""A failed fit counts for at most this many times the error of persistence."""
 
 
 class Fitness:
     """A design's error: half on training and half on validation rows, as the mean of repeated fits."""
 
     def __init__(self, training: TrainingSet, validation: TrainingSet, budget: SearchBudget) -> None:
-        self._training_set = training, validation
+        self._sets = training, validation
         self._budget = budget
         self._known: dict[Design, float] = {}
 
     def __call__(self, designs: Sequence[Design]) -> Floats:
         new = [design for design in dict.fromkeys(designs) if design not in self._known]
-        errors = run_all(_error, [(*self._training_set, design, self._budget) for design in new])
+        errors = run_all(_error, [(*self._sets, design, self._budget) for design in new])
         self._known.update(zip(new, errors, strict=True))
         return np.array([self._known[design] for design in designs])
 
@@ -62,7 +70,7 @@ class Fitness:
 def select_inputs(
     fitness: Callable[[Sequence[Design]], Floats], count: int, budget: SearchBudget
 ) -> list[tuple[Design, float]]:
-    """The Pareto front of error against the number of inputs, fewest first.
+    """Return the Pareto front of error against the number of inputs, fewest first.
 
     The first `count` columns are the candidates. The one after them is always an input.
     """
@@ -72,9 +80,12 @@ def select_inputs(
 
     # From sparse to full, so that a small population spans the front from the start.
     draws = np.random.default_rng(0).random((budget.population, count))
-    first = draws < np.linspace(0.15, 1, budget.population)[:, None]
+    first = draws < np.linspace(_SPARSEST, 1, budget.population)[:, None]
     search = NSGA2(
-        budget.population, first, crossover=UniformCrossover(prob=0.7), mutation=BitflipMutation(prob=0.4)
+        budget.population,
+        first,
+        crossover=UniformCrossover(prob=_CROSSOVER),
+        mutation=BitflipMutation(prob=_SELECTING_MUTATION),
     )
     problem = _Problem(
         lambda masks: np.column_stack((fitness(designs(masks)), masks.sum(axis=1))),
@@ -88,7 +99,7 @@ def select_inputs(
 def tune(
     fitness: Callable[[Sequence[Design]], Floats], columns: tuple[int, ...], budget: SearchBudget
 ) -> dict[str, tuple[Design, float]]:
-    """The best design that each of GA and PSO finds. Both search real numbers, which are rounded."""
+    """Return the best design that GA finds, and PSO. Both search real numbers, which are rounded."""
     highest = np.array([MOST_HIDDEN, len(ACTIVATIONS), len(ACTIVATIONS)])
 
     def designs(points: Floats) -> list[Design]:
@@ -99,8 +110,12 @@ def tune(
 
     problem = _Problem(lambda points: fitness(designs(points)), n_var=3, n_obj=1, xl=0.5, xu=highest + 0.5)
     searches = {
-        "GA": GA(budget.population, crossover=SBX(prob=0.7, eta=_STRIDE), mutation=PM(prob=0.2, eta=_STRIDE)),
-        "PSO": PSO(budget.population, w=0.7298, c1=1.4962, c2=1.4962, adaptive=False),
+        "GA": GA(
+            budget.population,
+            crossover=SBX(prob=_CROSSOVER, eta=_DISTRIBUTION_INDEX),
+            mutation=PM(prob=_TUNING_MUTATION, eta=_DISTRIBUTION_INDEX),
+        ),
+        "PSO": PSO(budget.population, w=_INERTIA, c1=_ATTRACTION, c2=_ATTRACTION, adaptive=False),
     }
     results = {}
     for name, search in searches.items():
@@ -110,6 +125,8 @@ def tune(
 
 
 class _Problem(Problem):  # type: ignore[misc]
+    """Lets pymoo minimise a function that takes a whole population at once."""
+
     def __init__(self, objectives: Callable[[Floats], Floats], **shape: Any) -> None:
         super().__init__(**shape)
         self._objectives = objectives
@@ -128,10 +145,7 @@ def _evolve(search: Any, problem: _Problem, generations: int, label: str) -> Any
 
 def _error(training: TrainingSet, validation: TrainingSet, design: Design, budget: SearchBudget) -> float:
     def error(predict: Callable[[Floats], Floats]) -> float:
-        return (
-            sum(training_set.error(predict(training_set.inputs)) for training_set in (training, validation))
-            / 2
-        )
+        return sum(each.error(predict(each.inputs)) for each in (training, validation)) / 2
 
     worst = _WORST * error(lambda inputs: np.zeros(len(inputs)))
     fits = (fit_perceptron(training, design, budget.iterations, seed) for seed in range(budget.repeats))

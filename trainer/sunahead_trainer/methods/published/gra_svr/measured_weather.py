@@ -16,10 +16,11 @@ from sunahead_trainer.methods.examples import Examples
 
 _HOURS = blocks(60, 24)
 _MOST_GAPS = 4
+"""The hours that a day's temperature or humidity may lack. Its light must be complete."""
 
 
 def with_measured_weather(examples: Examples, variables: tuple[str, ...]) -> Examples:
-    """The same examples, as if every day's weather had been announced without error.
+    """Return the same examples, as if every day's weather had been announced without error.
 
     The first variable measures light. Where that is not GHI, its index is announced as GHI's.
     """
@@ -32,7 +33,7 @@ def with_measured_weather(examples: Examples, variables: tuple[str, ...]) -> Exa
             clear = window.clear(variable, _HOURS)
             hourly = np.where(clear > 0, hourly, 0)
             scale = ranges(window.clear("ghi", _HOURS)) / np.maximum(ranges(clear), 1e-9)
-            values = ranges(hourly) * scale[:, [2, 1, 2]]
+            values = ranges(hourly) * scale[:, [2, 1, 2]]  # the minimum is zero, so it takes the peak's scale
         else:
             values = ranges(hourly)
         most_gaps = 0 if variable in SOLAR else _MOST_GAPS

@@ -16,9 +16,9 @@ from sunahead_trainer.methods.fitted import Effort, Fitted
 from sunahead_trainer.methods.graphs import GraphBuilder
 from sunahead_trainer.methods.published.kmeans_nar.phase_space import choose_delay, choose_dimension
 from sunahead_trainer.methods.published.kmeans_nar.recursion import Nar, fit_nar
-from sunahead_trainer.methods.published.parts.assembly import Notes, as_fitted_horizon, fit_stages
-from sunahead_trainer.methods.published.parts.clustering import by_silhouette, plus_plus, sky_names
-from sunahead_trainer.methods.published.parts.horizon import Given, Horizon
+from sunahead_trainer.methods.published.parts.assembly import Notes, as_fitted_horizon, fit_horizons
+from sunahead_trainer.methods.published.parts.clustering import by_silhouette, kmeans_plus_plus, sky_names
+from sunahead_trainer.methods.published.parts.horizon import FeatureValues, Horizon
 from sunahead_trainer.methods.published.parts.network import BUDGETS
 from sunahead_trainer.methods.published.parts.parallel import run_all
 
@@ -29,17 +29,22 @@ _DESIGNS: dict[Effort, list[tuple[int, int]]] = {
     "normal": list(itertools.product((4, 8, 16, 25), (6, 13))),
     "paper": list(itertools.product((2, 4, 8, 12, 16, 20, 25, 30), (4, 7, 10, 13, 16, 20))),
 }
-"""Delays and hidden neurons to try for the global network."""
+"""The numbers of delays (past slots) and of hidden neurons that are tried for the global network."""
 _REGIONAL_DELAYS, _REGIONAL_HIDDEN = 8, 6
+"""The one design of the regions' networks."""
 _LONGEST_DELAY_MINUTES, _HIGHEST_DIMENSION = 120, 6
+"""The bounds of the phase space, which keep a point within one day's daylight."""
 _MOST_REGIONS, _SMALLEST_REGION = 6, 20
+"""The most regions that are tried, and the points that each must have."""
 
 
 @dataclass(frozen=True)
 class Networks:
+    """The method's model. Its forecast is the mean of the present region's network and the global one."""
+
     horizon: Horizon
     length: int
-    """Of the series that the networks are given."""
+    """The number of past slots that the networks are given."""
     clusters: dict[str, Any]
     regional: Sequence[Nar]
     overall: Nar
@@ -49,7 +54,7 @@ class Networks:
     def features(self) -> list[str]:
         return [self.horizon.lags(self.length), "cluster"]
 
-    def predict(self, given: Given) -> Floats:
+    def predict(self, given: FeatureValues) -> Floats:
         series, steps = given[self.features[0]], self.horizon.slots
         regional = _by_region(self.regional, series, given["cluster"], steps)
         return (regional + self.overall.extend(series, steps))[:, -steps:] / 2
@@ -66,36 +71,41 @@ class Networks:
 
 
 def fit(data: TrainingData, effort: Effort) -> Fitted:
-    return fit_stages(data, lambda horizon: as_fitted_horizon(fit_networks(horizon, effort)), None)
+    return fit_horizons(data, lambda horizon: as_fitted_horizon(fit_networks(horizon, effort)), None)
 
 
 def fit_networks(horizon: Horizon, effort: Effort) -> Networks:
+    """Unfold the series in phase space, find its regions, fit the networks, and test the global one."""
     examples, budget, steps = horizon.examples, BUDGETS[effort], horizon.slots
     history = _training_series(horizon)
-    delay = choose_delay(history, _LONGEST_DELAY_MINUTES // horizon.width)
+    delay = choose_delay(history, _LONGEST_DELAY_MINUTES // horizon.slot_minutes)
     dimension = choose_dimension(history, delay, _HIGHEST_DIMENSION)
-    feature = f"embedding:{horizon.width}:{delay}:{dimension}"
+    feature = f"embedding:{horizon.slot_minutes}:{delay}:{dimension}"
     clusters, silhouettes = _regions(feature, examples.feature(feature)[examples.training].astype(float))
     regions = Clusters(clusters).weights(examples.feature(feature))
 
     reach = (dimension - 1) * delay + 1
     length = max(reach, _REGIONAL_DELAYS, *(delays for delays, _ in _DESIGNS[effort]))
     series = examples.feature(horizon.lags(length))
-    first = Horizon(
-        replace(examples, index=examples.index[:, :1], clear=examples.clear[:, :1]), horizon.width
+    first_slot = Horizon(
+        replace(examples, index=examples.index[:, :1], clear=examples.clear[:, :1]), horizon.slot_minutes
     )
-    change, usable = first.examples.index - series[:, -1:], examples.training & (examples.clear[:, 0] > 0)
+    change, usable = (
+        first_slot.examples.index - series[:, -1:],
+        examples.training & (examples.clear[:, 0] > 0),
+    )
     subsets = [usable & own if (usable & own).any() else usable for own in regions.T > 0]
     designs = [(rows, _REGIONAL_DELAYS, _REGIONAL_HIDDEN) for rows in subsets]
     designs += [(usable, *design) for design in _DESIGNS[effort]]
     jobs = [
-        (first.training_set(series, change, rows, budget.sections), delays, hidden, budget.iterations)
+        (first_slot.training_set(series, change, rows, budget.samples), delays, hidden, budget.iterations)
         for rows, delays, hidden in designs
     ]
     fitted = run_all(fit_nar, jobs, "Fitting the NAR networks")
     regional, trials = fitted[: len(subsets)], fitted[len(subsets) :]
 
     def reached(extended: Floats) -> Floats:
+        """Return the points in phase space at which the validation rows' forecasts end."""
         return extended[examples.validation, -reach::delay]
 
     expected = reached(_by_region(regional, series, regions, steps))
@@ -122,7 +132,7 @@ def fit_networks(horizon: Horizon, effort: Effort) -> Networks:
 
 
 def accept(order: Sequence[int], distance: Callable[[int], float]) -> tuple[int, dict[int, float]]:
-    """Retune until a design passes the test; if none does, take the nearest. Also gives those tried."""
+    """Try designs until one passes the test, or else take the nearest. Return it and each distance."""
     distances = {}
     for number in order:
         distances[number] = round(distance(number), 4)
@@ -148,17 +158,18 @@ def _by_region(networks: Sequence[Nar], series: Floats, regions: Floats, steps: 
 
 
 def _training_series(horizon: Horizon) -> Floats:
-    """The index slot by slot, with NaN in the dark and outside the training rows."""
+    """Return the index slot by slot, with NaN in the dark and outside the training rows."""
     examples = horizon.examples
     rows = examples.training & (examples.clear[:, 0] > 0)
-    series = np.full(examples.ends[-1] // horizon.width + 1, np.nan)
-    slots, firsts = np.unique(examples.ends[rows] // horizon.width, return_index=True)
+    series = np.full(examples.ends[-1] // horizon.slot_minutes + 1, np.nan)
+    slots, firsts = np.unique(examples.ends[rows] // horizon.slot_minutes, return_index=True)
     series[slots] = examples.index[rows, 0][firsts]
     return series
 
 
 def _regions(feature: str, points: Floats) -> tuple[dict[str, Any], dict[int, float]]:
-    result, silhouettes = by_silhouette(points, plus_plus, _MOST_REGIONS, _SMALLEST_REGION)
+    """Return the entry for `centroids.json`, darkest region first, and the silhouette of each count."""
+    result, silhouettes = by_silhouette(points, kmeans_plus_plus, _MOST_REGIONS, _SMALLEST_REGION)
     centroids = result.cluster_centers_[np.argsort(result.cluster_centers_.mean(axis=1))]
     entry = {
         "rule": "nearest",

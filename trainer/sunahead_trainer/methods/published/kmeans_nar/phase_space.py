@@ -7,21 +7,25 @@ from sklearn.neighbors import NearestNeighbors
 from sunahead_agent.arrays import Floats
 
 _BINS = 16
+"""The bins along each axis of the histogram from which mutual information is estimated."""
 _MOST_POINTS = 4_000
+"""Only this many of the latest points are searched for neighbours, to keep it quick."""
 _STRETCH, _SPREADS = 15, 2
-"""Kennel's two thresholds for a false neighbour."""
+"""Kennel's two tests: a neighbour is false if one more dimension stretches its distance this many times,
+or makes it this many standard deviations of the series."""
 _FEW_FALSE = 0.02
+"""A share of false neighbours, or a fall in that share, that is too small to count."""
 
 
 def embed(series: Floats, delay: int, dimension: int) -> Floats:
-    """Every point without a gap, oldest coordinate first."""
+    """Return every point without a gap, oldest coordinate first."""
     starts = np.arange(max(len(series) - (dimension - 1) * delay, 0))
     points = series[starts[:, None] + delay * np.arange(dimension)]
     return points[~np.isnan(points).any(axis=1)]
 
 
 def mutual_information(series: Floats, delay: int) -> float:
-    """Between the series and itself `delay` steps later, in nats."""
+    """Return the mutual information of the series and itself `delay` steps later, in nats."""
     pairs = embed(series, delay, 2)
     if not len(pairs):
         return 0.0
@@ -30,7 +34,7 @@ def mutual_information(series: Floats, delay: int) -> float:
 
 
 def choose_delay(series: Floats, longest: int) -> int:
-    """The first minimum of the mutual information (Fraser and Swinney 1986).
+    """Return the delay at the first minimum of the mutual information (Fraser and Swinney 1986).
 
     Where it only decays, as in a map or in noise, the first delay at which it is under 1/e of its start.
     """
@@ -42,7 +46,7 @@ def choose_delay(series: Floats, longest: int) -> int:
 
 
 def false_neighbours(series: Floats, delay: int, dimension: int) -> float:
-    """The share of nearest neighbours that one more dimension tears apart (Kennel et al. 1992)."""
+    """Return the share of nearest neighbours that one more dimension tears apart (Kennel et al. 1992)."""
     points = np.unique(embed(series, delay, dimension + 1)[-_MOST_POINTS:], axis=0)
     if len(points) < 2:
         return 1.0
@@ -53,7 +57,7 @@ def false_neighbours(series: Floats, delay: int, dimension: int) -> float:
 
 
 def choose_dimension(series: Floats, delay: int, highest: int) -> int:
-    """The first at which false neighbours are gone or, as noise always leaves some, stop getting fewer."""
+    """Return the first dimension at which false neighbours are gone, or stop getting fewer, as in noise."""
     share = false_neighbours(series, delay, 1)
     for dimension in range(1, highest):
         following = false_neighbours(series, delay, dimension + 1)

@@ -12,12 +12,14 @@ from sunahead_trainer.methods.published.parts.network import Regressor, fit_netw
 
 @dataclass(frozen=True)
 class Nar:
+    """A fitted network that forecasts one slot from the `delays` slots before it."""
+
     delays: int
     network: Regressor
-    """From the last `delays` values to the next one's change."""
+    """It gives the change from the last value."""
 
     def extend(self, series: Floats, steps: int) -> Floats:
-        """Each row of `series` with `steps` more values."""
+        """Return each row of `series` with `steps` more values."""
         for _ in range(steps):
             series = np.column_stack(
                 (series, series[:, -1] + self.network.predict(series[:, -self.delays :]))
@@ -25,7 +27,7 @@ class Nar:
         return series
 
     def add_to(self, graph: GraphBuilder, series: str, length: int, steps: int) -> str:
-        """The `steps` values that follow the `length` columns of `series`, with the recursion unrolled."""
+        """Add the `steps` values that follow the `length` columns of `series`, by unrolling the recursion."""
         for end in range(length, length + steps):
             change = self.network.add_to(graph, graph.columns(series, end - self.delays, end))
             series = graph.op(

@@ -1,4 +1,4 @@
-"""A small MLP with its scaling."""
+"""Fits the small networks that the methods are made of, each behind the scaling of its inputs."""
 
 import warnings
 from dataclasses import dataclass
@@ -14,10 +14,13 @@ from sunahead_trainer.methods.graphs import GraphBuilder
 from sunahead_trainer.methods.published.parts.horizon import TrainingSet
 
 _LEAST_SCALE = 0.01
+"""It is added to each column's standard deviation, so that a constant column scales to zero."""
 
 
 class Budget(NamedTuple):
-    sections: int
+    """The most samples that a network learns from, and the most steps that its solver takes."""
+
+    samples: int
     iterations: int
 
 
@@ -61,13 +64,14 @@ class Regressor:
         return self.estimator.predict(self.scaling.apply(rows))
 
     def add_to(self, graph: GraphBuilder, rows: str) -> str:
-        """Gives one column."""
+        """Add `predict` to a graph. Its result has one column."""
         return graph.estimator(self.estimator, self.scaling.add_to(graph, rows), 1)
 
 
 def fit_network(
     training_set: TrainingSet, hidden: int, iterations: int, seed: int = 0, activation: str = "tanh"
 ) -> Regressor:
+    """Fit a network with one layer of `hidden` neurons. `seed` decides its random starting weights."""
     scaling = Scaling.of(training_set.inputs)
     network = MLPRegressor(hidden_layer_sizes=(hidden,), activation=activation, random_state=seed)
     return Regressor(

@@ -11,6 +11,6 @@ T = TypeVar("T")
 
 
 def run_all(function: Callable[..., T], jobs: Sequence[Sequence[Any]], label: str | None = None) -> list[T]:
-    """`function(*job)` for each job, in order. With a label, it shows progress."""
+    """Return `function(*job)` for each job, in order. With a label, it shows progress."""
     results = Parallel(n_jobs=-1, return_as="generator")(delayed(function)(*job) for job in jobs)
     return list(progress(results, label, len(jobs)) if label else results)

@@ -17,31 +17,38 @@ from sunahead_trainer.methods.graphs import GraphBuilder
 from sunahead_trainer.methods.published.parts.assembly import (
     Notes,
     as_fitted_horizon,
-    chosen,
-    chosen_in,
-    fit_stages,
+    fit_horizons,
     forecast,
+    weighted_sum,
+    weighted_sum_in,
 )
 from sunahead_trainer.methods.published.parts.clustering import by_silhouette, sky_names
-from sunahead_trainer.methods.published.parts.horizon import Given, Horizon, TrainingSet
+from sunahead_trainer.methods.published.parts.horizon import FeatureValues, Horizon, TrainingSet
 from sunahead_trainer.methods.published.parts.network import BUDGETS, Regressor, fit_network
 from sunahead_trainer.methods.published.parts.parallel import run_all
 from sunahead_trainer.methods.published.tsc_mlp.seeding import tsc_kmeans
 
 LAGS = 5
 WEATHER = ("temp_air", "wind_speed", "wind_direction")
+"""The paper's inputs beside the lags and the extraterrestrial radiation."""
 OTHERS_WEIGHTS = (0.0, 0.2, 0.6)
 """What the other days may count for in a sub-train. The paper has 0, and knows the days to come."""
 _TRAILING_SLOTS = 96
+"""The past whose principal components choose the sub-train: a day of 15-minute slots."""
 _HIDDEN = 10
+"""The neurons in each sub-train's network."""
 _MOST_CLUSTERS, _FEWEST_DAYS = 6, 2
+"""The most sub-trains that are tried, and the days that each must have."""
 
 
 @dataclass(frozen=True)
 class SubTrains:
+    """The method's model. A sub-train is the paper's word for one cluster's days; each has a network."""
+
     horizon: Horizon
     shared: list[str]
     by_slot: list[str]
+    """The networks' features, as `Horizon.samples` takes them."""
     clusters: dict[str, Any]
     networks: Sequence[Regressor] = ()
     notes: Notes = field(default_factory=dict)
@@ -50,27 +57,29 @@ class SubTrains:
     def features(self) -> list[str]:
         return [*self.shared, *self.by_slot, "cluster"]
 
-    def sections(self, given: Given) -> Floats:
-        return self.horizon.sections([given[n] for n in self.shared], [given[n] for n in self.by_slot])
+    def samples(self, given: FeatureValues) -> Floats:
+        return self.horizon.samples([given[n] for n in self.shared], [given[n] for n in self.by_slot])
 
-    def predict(self, given: Given) -> Floats:
-        sections, weights = self.sections(given), self.horizon.sections([given["cluster"]], [])
-        change = chosen([network.predict(sections) for network in self.networks], weights)
-        return self.horizon.anchor(given) + change.reshape(-1, self.horizon.slots)
+    def predict(self, given: FeatureValues) -> Floats:
+        samples, weights = self.samples(given), self.horizon.samples([given["cluster"]], [])
+        change = weighted_sum([network.predict(samples) for network in self.networks], weights)
+        return self.horizon.starting_index(given) + change.reshape(-1, self.horizon.slots)
 
     def add_to(self, graph: GraphBuilder) -> tuple[str, None]:
-        sections = self.horizon.sections_in(graph, self.shared, self.by_slot)
-        weights = self.horizon.sections_in(graph, ["cluster"], [])
-        change = chosen_in(graph, [network.add_to(graph, sections) for network in self.networks], weights)
+        samples = self.horizon.samples_in(graph, self.shared, self.by_slot)
+        weights = self.horizon.samples_in(graph, ["cluster"], [])
+        change = weighted_sum_in(
+            graph, [network.add_to(graph, samples) for network in self.networks], weights
+        )
         change = graph.op("Reshape", change, [-1, self.horizon.slots])
-        return graph.op("Add", self.horizon.anchor_in(graph), change), None
+        return graph.op("Add", self.horizon.starting_index_in(graph), change), None
 
 
 def fit(data: TrainingData, effort: Effort) -> Fitted:
-    def stage(horizon: Horizon) -> tuple[FittedHorizon, Notes]:
+    def fit_horizon(horizon: Horizon) -> tuple[FittedHorizon, Notes]:
         return as_fitted_horizon(fit_sub_trains(horizon, data.sensors, effort))
 
-    return fit_stages(data, stage, stage, WEATHER)
+    return fit_horizons(data, fit_horizon, fit_horizon, WEATHER)
 
 
 def fit_sub_trains(
@@ -80,20 +89,23 @@ def fit_sub_trains(
     minutes: int = DAY_MINUTES,
     others_weights: Sequence[float] = OTHERS_WEIGHTS,
 ) -> SubTrains:
-    """`minutes` is the length of the periods whose means are clustered: the paper sets days against hours."""
+    """Fit the networks once for each of `others_weights`, and keep those that validate best.
+
+    `minutes` is the length of the periods whose means are clustered: the paper sets days against hours.
+    """
     examples, budget = horizon.examples, BUDGETS[effort]
     labels, levels, silhouettes = _cluster_periods(horizon, minutes)
     weather = [f"mean:{name}:60:1" for name in WEATHER if name in sensors]
     model = SubTrains(
         horizon,
         [horizon.lags(LAGS), horizon.persisted, *weather],
-        [horizon.ahead, f"extraterrestrial_ahead:{horizon.width}:{horizon.slots}"],
+        [horizon.ahead, f"extraterrestrial_ahead:{horizon.slot_minutes}:{horizon.slots}"],
         _component_rule(horizon, labels, levels),
     )
-    given = horizon.given(model.features)
-    labelled = np.column_stack((model.sections(given), np.repeat(labels, horizon.slots)))
+    given = horizon.feature_values(model.features)
+    labelled = np.column_stack((model.samples(given), np.repeat(labels, horizon.slots)))
     training_set = horizon.training_set(
-        labelled, examples.index - horizon.anchor(given), examples.training, budget.sections
+        labelled, examples.index - horizon.starting_index(given), examples.training, budget.samples
     )
     jobs = [
         (_sub_train(training_set, number, weight), _HIDDEN, budget.iterations, number)
@@ -109,7 +121,7 @@ def fit_sub_trains(
 
 
 def _cluster_periods(horizon: Horizon, minutes: int) -> tuple[Ints, Floats, dict[int, float]]:
-    """Each row's sub-train (-1 outside training), each sub-train's mean index, and the silhouettes."""
+    """Return each row's sub-train (-1 outside training), each one's mean index, and the silhouettes."""
     examples = horizon.examples
     periods, places = np.unique(examples.ends[examples.training] // minutes, return_inverse=True)
     window = Window(examples.site_state, examples.variable, (periods + 1) * minutes)
@@ -121,13 +133,14 @@ def _cluster_periods(horizon: Horizon, minutes: int) -> tuple[Ints, Floats, dict
 
 
 def _component_rule(horizon: Horizon, labels: Ints, levels: Floats) -> dict[str, Any]:
+    """Return the entry for `centroids.json`, which holds each sub-train's principal components."""
     examples = horizon.examples
     window = Window(examples.site_state, examples.variable, examples.ends)
-    lags = window.index(examples.variable, blocks(horizon.width, LAGS))
+    lags = window.index(examples.variable, blocks(horizon.slot_minutes, LAGS))
     tables = (lags[None, labels == number] for number in range(len(levels)))
     return {
         "rule": "correlation",
-        "feature": f"lag_components:{horizon.width}:{LAGS}:{_TRAILING_SLOTS}",
+        "feature": f"lag_components:{horizon.slot_minutes}:{LAGS}:{_TRAILING_SLOTS}",
         "names": [f"{name} days" for name in sky_names(levels)],
         "center": [0.0] * LAGS**2,
         "scale": [1.0] * LAGS**2,
@@ -137,7 +150,7 @@ def _component_rule(horizon: Horizon, labels: Ints, levels: Floats) -> dict[str,
 
 
 def _sub_train(labelled: TrainingSet, number: int, others_weight: float) -> TrainingSet:
-    """`labelled` has each section's sub-train as its last input."""
+    """Return what one network learns from. `labelled` has each sample's sub-train as its last input."""
     own = labelled.inputs[:, -1] == number
     weights = labelled.weights * (np.where(own, 1, others_weight) if own.any() else 1)
     return labelled._replace(inputs=labelled.inputs[:, :-1], weights=weights).subset(weights > 0)

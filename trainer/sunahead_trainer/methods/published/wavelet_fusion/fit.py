@@ -9,9 +9,9 @@ from sunahead_agent.arrays import Bools, Floats
 from sunahead_trainer.methods.examples import TrainingData
 from sunahead_trainer.methods.fitted import Effort, Fitted, FittedHorizon
 from sunahead_trainer.methods.graphs import GraphBuilder
-from sunahead_trainer.methods.published.parts.assembly import Notes, as_fitted_horizon, fit_stages
+from sunahead_trainer.methods.published.parts.assembly import Notes, as_fitted_horizon, fit_horizons
 from sunahead_trainer.methods.published.parts.clustering import sky_names
-from sunahead_trainer.methods.published.parts.horizon import Given, Horizon
+from sunahead_trainer.methods.published.parts.horizon import FeatureValues, Horizon
 from sunahead_trainer.methods.published.parts.network import Budget
 from sunahead_trainer.methods.published.wavelet_fusion.fusion import (
     Fusion,
@@ -29,11 +29,13 @@ _BUDGETS: dict[Effort, tuple[Budget, Stopping]] = {
 
 
 @dataclass(frozen=True)
-class Ensemble:
+class FusedLevels:
+    """The method's model: six forecasters, and the fusion that makes one forecast of theirs."""
+
     levels: Levels
     fusion: Fusion
     single: Fusion
-    """The paper's comparison. It is not exported."""
+    """One fusion for all patterns, which the paper compares with. It is not exported."""
     clusters: dict[str, Any]
     notes: Notes
 
@@ -45,11 +47,11 @@ class Ensemble:
     def features(self) -> list[str]:
         return self.levels.features
 
-    def predict(self, given: Given) -> Floats:
+    def predict(self, given: FeatureValues) -> Floats:
         return self.fusion.predict(self.levels.predict(given)).reshape(-1, self.horizon.slots)
 
     def add_to(self, graph: GraphBuilder) -> tuple[str, str]:
-        """The pattern that it reports is the one that most slots have."""
+        """Add the forecast to a graph, with each pattern's share of the slots as its weight."""
         index, patterns = self.fusion.add_to(graph, self.levels.add_to(graph))
         patterns = graph.op("Reshape", patterns, [-1, self.horizon.slots, len(self.fusion.models)])
         cluster = graph.op("ReduceMean", patterns, axes=[1], keepdims=0)
@@ -57,16 +59,16 @@ class Ensemble:
 
 
 def fit(data: TrainingData, effort: Effort) -> Fitted:
-    def stage(horizon: Horizon) -> tuple[FittedHorizon, Notes]:
-        return as_fitted_horizon(fit_ensemble(horizon, effort))
+    def fit_horizon(horizon: Horizon) -> tuple[FittedHorizon, Notes]:
+        return as_fitted_horizon(fit_fused_levels(horizon, effort))
 
-    return fit_stages(data, stage, stage)
+    return fit_horizons(data, fit_horizon, fit_horizon)
 
 
-def fit_ensemble(horizon: Horizon, effort: Effort) -> Ensemble:
+def fit_fused_levels(horizon: Horizon, effort: Effort) -> FusedLevels:
     examples, (budget, stopping) = horizon.examples, _BUDGETS[effort]
     levels = fit_levels(horizon, examples.training, budget)
-    given = horizon.given(levels.features)
+    given = horizon.feature_values(levels.features)
     forecasts = levels.predict(given)
     for fold in folds(horizon):
         others = fit_levels(horizon, examples.training & ~fold, budget)
@@ -74,14 +76,14 @@ def fit_ensemble(horizon: Horizon, effort: Effort) -> Ensemble:
         forecasts[np.repeat(fold, horizon.slots)] = unseen
 
     training, validation = (
-        horizon.training_set(forecasts, examples.index, rows, budget.sections)
+        horizon.training_set(forecasts, examples.index, rows, budget.samples)
         for rows in (examples.training, examples.validation)
     )
     single = single_fusion(training, budget.iterations)
     fusion, errors = mutual_iteration(training, validation, budget.iterations, stopping)
 
-    def rmse(sections: Floats) -> float:
-        return horizon.validation_rmse(sections.reshape(-1, horizon.slots))
+    def rmse(samples: Floats) -> float:
+        return horizon.validation_rmse(samples.reshape(-1, horizon.slots))
 
     weights = fusion.patterns(training.inputs) * training.weights[:, None] + 1e-12
     means = training.targets @ weights / weights.sum(axis=0)
@@ -97,14 +99,16 @@ def fit_ensemble(horizon: Horizon, effort: Effort) -> Ensemble:
         "cycles": len(errors),
         "best_cycle": int(np.argmin(errors)) + 1 if errors else None,
     }
-    return Ensemble(levels, fusion, single, clusters, notes)
+    return FusedLevels(levels, fusion, single, clusters, notes)
 
 
 def folds(horizon: Horizon) -> tuple[Bools, Bools]:
-    """The training rows in two parts that share no slot: unbroken runs of rows go to each in turn."""
+    """Divide the training rows in two parts that share no slot: unbroken runs go to each in turn."""
     examples = horizon.examples
     ends = examples.ends[examples.training]
-    runs = np.cumsum(np.diff(ends, prepend=ends[0]) >= horizon.width * horizon.slots + horizon.width)
+    runs = np.cumsum(
+        np.diff(ends, prepend=ends[0]) >= horizon.slot_minutes * horizon.slots + horizon.slot_minutes
+    )
     if not runs.any():  # one run is cut in half, and only there do slots overlap
         runs = np.arange(len(ends)) >= len(ends) / 2
     odd = np.zeros(len(examples), bool)

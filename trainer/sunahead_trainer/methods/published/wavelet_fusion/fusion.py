@@ -10,8 +10,8 @@ from sklearn.neural_network import MLPClassifier
 
 from sunahead_agent.arrays import Floats, Ints
 from sunahead_trainer.methods.graphs import GraphBuilder
-from sunahead_trainer.methods.published.parts.assembly import chosen, chosen_in
-from sunahead_trainer.methods.published.parts.clustering import plus_plus
+from sunahead_trainer.methods.published.parts.assembly import weighted_sum, weighted_sum_in
+from sunahead_trainer.methods.published.parts.clustering import kmeans_plus_plus
 from sunahead_trainer.methods.published.parts.horizon import TrainingSet
 from sunahead_trainer.methods.published.parts.network import Regressor, Scaling, fit_lbfgs, fit_network
 from sunahead_trainer.methods.published.parts.parallel import run_all
@@ -19,63 +19,72 @@ from sunahead_trainer.progress import progress
 
 PATTERNS = 2
 _HIDDEN = 4
+"""The neurons of each fusion network and of the classifier. Their only inputs are the six forecasts."""
 _SMALLEST = 0.02
-"""Of the sections: a pattern with fewer keeps the model that it had."""
+"""A pattern with less than this share of the samples keeps the model that it had."""
 _SHARPNESS = 400.0
-"""The likelier pattern takes all, but for a sliver round a tie, where rounding would else decide."""
+"""A softmax this steep picks the likelier pattern, yet lets no rounding error flip a forecast at a tie."""
 
 
 class Stopping(NamedTuple):
+    """The iteration ends after `patience` cycles without a gain, or after `cycles` in all."""
+
     patience: int
     cycles: int
 
 
 @dataclass(frozen=True)
 class Fusion:
+    """Makes one forecast of the six levels' forecasts, by the network of their pattern."""
+
     models: Sequence[Regressor]
-    """Each gives the departure from the forecasts' mean."""
+    """There is one for each pattern. Each gives the departure from the forecasts' mean."""
     scaling: Scaling | None = None
     classifier: MLPClassifier | None = None
-    """None where there is one pattern."""
+    """It picks the pattern, and is None where there is only one."""
 
     def patterns(self, forecasts: Floats) -> Floats:
+        """Return each sample's weight for each pattern."""
         if self.scaling is None or self.classifier is None:
             return np.ones((len(forecasts), 1))
         return softmax(_SHARPNESS * self.classifier.predict_proba(self.scaling.apply(forecasts)), axis=1)
 
     def predict(self, forecasts: Floats) -> Floats:
         departures = [model.predict(forecasts) for model in self.models]
-        return forecasts.mean(axis=1) + chosen(departures, self.patterns(forecasts))
+        return forecasts.mean(axis=1) + weighted_sum(departures, self.patterns(forecasts))
 
     def add_to(self, graph: GraphBuilder, forecasts: str) -> tuple[str, str]:
-        """The fused forecast, and the patterns' weights."""
+        """Add the fusion to a graph, and return the fused forecast and the patterns' weights."""
         mean = graph.op("ReduceMean", forecasts, axes=[1])
         scores = mean
         if self.scaling is not None:
             odds = graph.estimator(self.classifier, self.scaling.add_to(graph, forecasts), len(self.models))
             scores = graph.op("Mul", odds, _SHARPNESS)
         patterns = graph.op("Softmax", scores)
-        departure = chosen_in(graph, [model.add_to(graph, forecasts) for model in self.models], patterns)
+        departure = weighted_sum_in(
+            graph, [model.add_to(graph, forecasts) for model in self.models], patterns
+        )
         return graph.op("Add", mean, departure), patterns
 
 
 def single_fusion(training_set: TrainingSet, iterations: int) -> Fusion:
+    """Fit one fusion network to all samples, with no patterns."""
     return Fusion([fit_network(_departures(training_set), _HIDDEN, iterations)])
 
 
 def mutual_iteration(
     training: TrainingSet, validation: TrainingSet, iterations: int, stopping: Stopping
 ) -> tuple[Fusion, list[float]]:
-    """The best cycle's fusion, and every cycle's error on `validation`.
+    """Return the best cycle's fusion, and every cycle's error on `validation`.
 
-    A cycle fits a model to each pattern, labels each section by the model that came closest, fits the
-    classifier to those labels, and lets it label the sections for the next cycle.
+    A cycle fits a model to each pattern, labels each sample by the model that came closest, fits the
+    classifier to those labels, and lets it label the samples for the next cycle.
     """
     training_set, scaling = _departures(training), Scaling.of(training.inputs)
     best = single_fusion(training, iterations)  # stands only if no two patterns can be told apart
     if len(np.unique(training_set.inputs.round(4), axis=0)) < PATTERNS:
         return best, []
-    labels: Ints = plus_plus(training_set.inputs, PATTERNS).labels_
+    labels: Ints = kmeans_plus_plus(training_set.inputs, PATTERNS).labels_
     models = [best.models[0]] * PATTERNS
     errors: list[float] = []
     for cycle in progress(range(stopping.cycles), "Mutual iteration"):
@@ -87,7 +96,7 @@ def mutual_iteration(
         closest = misses.argmin(axis=0)
         if len(set(closest)) < PATTERNS:
             break
-        # A section counts by what the wrong pattern would cost: where the models agree, its label is chance.
+        # A sample counts by what the wrong pattern would cost: where the models agree, its label is chance.
         stakes = training_set.weights * np.ptp(misses, axis=0) + 1e-12
         labelled = TrainingSet(
             scaling.apply(training_set.inputs), closest, stakes / stakes.mean(), training_set.penalty
