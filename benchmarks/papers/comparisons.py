@@ -10,6 +10,7 @@ from sunahead_trainer.methods.examples import Examples
 from sunahead_trainer.methods.fitted import Effort
 from sunahead_trainer.methods.published.ga_mlp.design import Design
 from sunahead_trainer.methods.published.ga_mlp.fit import Search
+from sunahead_trainer.methods.published.ga_mlp.search import SLOT_COLUMNS
 from sunahead_trainer.methods.published.gra_svr.fit import fit_regressions, weather_variables, whole_days
 from sunahead_trainer.methods.published.gra_svr.measured_weather import with_measured_weather
 from sunahead_trainer.methods.published.gra_svr.svr import MOST_SAMPLES, fit_svr
@@ -106,7 +107,7 @@ def gra_svr(trial: Trial, effort: Effort) -> Figures:
 def ga_mlp(trial: Trial, effort: Effort) -> Figures:
     """RMSE over all hours, and its share of the range."""
     search = Search(trial.hour, trial.data.sensors, effort)
-    untuned = Design(tuple(range(len(search.inputs) + 1)))
+    untuned = Design(tuple(range(len(search.inputs) + SLOT_COLUMNS)))
     models = {
         "All rows and inputs": search.fitted(untuned, trial.hour.examples.training),
         "After DBSCAN": search.fitted(untuned, search.clean),

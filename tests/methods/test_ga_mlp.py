@@ -5,11 +5,14 @@ import numpy as np
 import pytest
 
 from sunahead_agent.model.runtime import Graph
+from sunahead_trainer.methods.examples import TrainingData, observe
 from sunahead_trainer.methods.graphs import GraphBuilder
 from sunahead_trainer.methods.published.ga_mlp.design import ACTIVATIONS, Design, fit_perceptron
+from sunahead_trainer.methods.published.ga_mlp.fit import Search
 from sunahead_trainer.methods.published.ga_mlp.outliers import index_outliers, outliers
 from sunahead_trainer.methods.published.ga_mlp.search import SEARCH_BUDGETS, Fitness, select_inputs, tune
-from sunahead_trainer.methods.published.parts.horizon import TrainingSet
+from sunahead_trainer.methods.published.parts.horizon import TrainingSet, hour_horizon
+from tests.weather import BARN, history
 
 BUDGET = SEARCH_BUDGETS["quick"]._replace(population=16, selecting_generations=12, tuning_generations=12)
 
@@ -36,7 +39,17 @@ def test_nsga_ii_finds_a_known_pareto_front():
         )
 
     front = [(design.columns, error) for design, error in select_inputs(fitness, 7, BUDGET)]
-    assert front == [((7,), 9), ((1, 7), 5), ((1, 4, 7), 3), ((1, 4, 6, 7), 2)]
+    assert front == [((7, 8), 9), ((1, 7, 8), 5), ((1, 4, 7, 8), 3), ((1, 4, 6, 7, 8), 2)]
+
+
+def test_the_network_is_told_each_slots_lead_and_clear_sky():
+    table = history(days=8, step=30)[["ghi"]]
+    horizon = hour_horizon(TrainingData(table, observe(table, BARN), "ghi"))
+    model = Search(horizon, ["ghi"], "quick").best()
+    given = horizon.feature_values(model.features)
+    for scale in ([0.5, 1, 0.5, 1], [1, 0.5, 1, 0.5]):
+        altered = given | {horizon.ahead: given[horizon.ahead] * scale}
+        assert np.abs(model.predict(altered) - model.predict(given)).max() > 1e-4
 
 
 def test_ga_and_pso_find_a_planted_design():

@@ -14,7 +14,13 @@ from sunahead_trainer.methods.fitted import Effort, Fitted
 from sunahead_trainer.methods.graphs import GraphBuilder
 from sunahead_trainer.methods.published.ga_mlp.design import Design, Perceptron, fit_perceptron
 from sunahead_trainer.methods.published.ga_mlp.outliers import index_outliers, outliers
-from sunahead_trainer.methods.published.ga_mlp.search import SEARCH_BUDGETS, Fitness, select_inputs, tune
+from sunahead_trainer.methods.published.ga_mlp.search import (
+    SEARCH_BUDGETS,
+    SLOT_COLUMNS,
+    Fitness,
+    select_inputs,
+    tune,
+)
 from sunahead_trainer.methods.published.parts.assembly import Notes, as_fitted_horizon, fit_horizons
 from sunahead_trainer.methods.published.parts.horizon import FeatureValues, Horizon, TrainingSet
 from sunahead_trainer.methods.published.parts.network import BUDGETS
@@ -41,7 +47,7 @@ class TunedNetwork:
     horizon: Horizon
     inputs: Sequence[Input]
     perceptron: Perceptron
-    """It takes `inputs`, and then the slot's lead."""
+    """It takes `inputs`, and then the slot's lead and its clear-sky value."""
     clusters: dict[str, Any] = field(default_factory=dict)
     notes: Notes = field(default_factory=dict)
 
@@ -115,7 +121,7 @@ class Search:
         return replace(self.fitted(self.tuned[winner][0], self.clean), clusters=clusters, notes=notes)
 
     def _taken(self, design: Design) -> list[Input]:
-        return [self.inputs[column] for column in design.columns[:-1]]
+        return [self.inputs[column] for column in design.columns[:-SLOT_COLUMNS]]
 
     def _training_set(self, rows: Bools, most: int) -> TrainingSet:
         return self.horizon.training_set(self._samples, self._change, rows, most)

@@ -40,6 +40,8 @@ SEARCH_BUDGETS: dict[Effort, SearchBudget] = {
     "normal": SearchBudget(16, 8, 4, 2, 4_000, 30),
     "paper": SearchBudget(50, 50, 50, 5, 24_000, 80),
 }
+SLOT_COLUMNS = 2
+"""The last columns of a sample, which say which slot it is for: its lead and its clear-sky value."""
 _CROSSOVER, _SELECTING_MUTATION, _TUNING_MUTATION = 0.7, 0.4, 0.2
 """The paper's chances that two parents are crossed, and that a child mutates in NSGA-II and in the GA."""
 _INERTIA, _ATTRACTION = 0.7298, 1.4962
@@ -72,11 +74,13 @@ def select_inputs(
 ) -> list[tuple[Design, float]]:
     """Return the Pareto front of error against the number of inputs, fewest first.
 
-    The first `count` columns are the candidates. The one after them is always an input.
+    The first `count` columns are the candidates. The `SLOT_COLUMNS` after them are always inputs.
     """
 
     def designs(masks: Floats) -> list[Design]:
-        return [Design((*np.flatnonzero(mask).tolist(), count)) for mask in masks]
+        return [
+            Design((*np.flatnonzero(mask).tolist(), *range(count, count + SLOT_COLUMNS))) for mask in masks
+        ]
 
     # From sparse to full, so that a small population spans the front from the start.
     draws = np.random.default_rng(0).random((budget.population, count))
