@@ -16,11 +16,11 @@ import sunahead_agent
 import sunahead_trainer
 from benchmarks.cases import Case
 from benchmarks.scorer.scores import Errors, Score, cache_folder, fingerprint
+from sunahead_trainer.comparison.leaderboard import blend_share
+from sunahead_trainer.comparison.run import RUN_UP
 from sunahead_trainer.progress import progress
 
 STARTER = "starter"
-RUN_UP = pd.Timedelta(days=90)
-"""A backtest starts cold this long before the split: three half-lives of what the agent learns by itself."""
 
 
 class Run(NamedTuple):
@@ -76,7 +76,7 @@ def _measure(run: Run, table: pd.DataFrame) -> Outcome:
             model = sunahead.train(table, settings, folder, until=case.split, method=run.method)
             seconds = time.process_time() - begun
             size = sum(file.stat().st_size for file in Path(folder).iterdir())
-        share = model.manifest["targets"][case.variable]["notes"].get("hour", {}).get("blend_share")
+        share = blend_share(model, case.variable)
     result = sunahead.backtest(table[case.split - RUN_UP :], settings, model, start=case.split)
     return Outcome(case.score(result.forecasts), list(table), share, seconds, size)
 

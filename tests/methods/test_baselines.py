@@ -7,8 +7,12 @@ import pandas as pd
 import pytest
 
 from sunahead_trainer.comparison.arima import arima_forecasts
+from sunahead_trainer.comparison.damped_persistence import damped_persistence
 from sunahead_trainer.evaluation.backtest import run_backtest
 from sunahead_trainer.evaluation.windows import Past, cliper, evaluate
+from sunahead_trainer.methods.examples import TrainingData, observe
+from sunahead_trainer.methods.published.parts.blend import fit_blend
+from sunahead_trainer.methods.published.parts.horizon import hour_horizon
 from tests.weather import BARN, history
 
 SITE = replace(BARN, targets=("power", "ghi"))
@@ -23,8 +27,12 @@ def baselines(table, model):
             found[variable, name] = evaluation.hours.set_index("issued")[name]
         found[variable, "yesterday"] = evaluation.outlooks.set_index("issued")["yesterday"]
         hours = backtest.hours[variable]
-        slots = arima_forecasts(past, variable, hours.issued, hours.slot // 60, [(1, 0, 0)])
-        found[variable, "ARIMA"] = pd.Series(slots[:, 0], pd.to_datetime(hours.issued, unit="s", utc=True))
+        given, times = (
+            (past, variable, hours.issued, hours.slot // 60),
+            pd.to_datetime(hours.issued, unit="s", utc=True),
+        )
+        found[variable, "ARIMA"] = pd.Series(arima_forecasts(*given, [(1, 0, 0)])[:, 0], times)
+        found[variable, "damped"] = pd.Series(damped_persistence(*given)[:, 0], times)
     return found
 
 
@@ -50,6 +58,21 @@ def test_later_readings_change_no_baseline(starter, step, offset, issue_time):
         assert now.floor("h") in forecasts.index, key
         np.testing.assert_array_equal(forecasts[before], other[other.index <= now], err_msg=str(key))
         assert forecasts[~before].sum() != other[other.index > now].sum(), key
+
+
+def test_damped_persistence_is_the_blend_with_no_share_for_the_method():
+    table = history(days=8)[["power"]]
+    state = observe(table, BARN)
+    horizon = hour_horizon(TrainingData(table, state, "power"))
+    examples = horizon.examples
+    blend = replace(fit_blend(horizon, examples.index), share=0)
+    expected = (
+        blend.predict(examples.index, horizon.feature_values(blend.features))[0]
+        * examples.clear
+        * examples.peak
+    )
+    found, lit = damped_persistence(Past(table, state), "power", examples.times, 15), examples.clear > 0
+    assert found[lit] == pytest.approx(expected[lit])
 
 
 def test_cliper_is_fitted_to_the_pairs_known_by_then():

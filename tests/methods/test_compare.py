@@ -1,3 +1,4 @@
+import json
 import re
 
 import numpy as np
@@ -39,7 +40,15 @@ def test_the_leaderboard_agrees_with_train_and_backtest(tmp_path, sunahead, file
     result = sunahead("compare", *files, *options)
     assert result.status == 0
     errors = dict(re.findall(r"^(\S.*?) +(\d+\.\d) +\d+\.\d +-?\d+\.\d%", result.out, re.MULTILINE))
-    assert set(errors) == {"kmeans-nar", "tsc-mlp", "persistence", "smart persistence", "CLIPER", "ARIMA"}
+    assert set(errors) == {
+        "kmeans-nar",
+        "tsc-mlp",
+        "persistence",
+        "smart persistence",
+        "damped persistence",
+        "CLIPER",
+        "ARIMA",
+    }
     assert list(errors.values()) == sorted(errors.values(), key=float)
     assert re.search(r"^tsc-mlp .* \d+\.\d s +\d+ kB$", result.out, re.MULTILINE)
     assert re.search(r"nRMSE by range +nRMSE by mean +nMAE +R +R2\n", result.out)
@@ -48,6 +57,10 @@ def test_the_leaderboard_agrees_with_train_and_backtest(tmp_path, sunahead, file
     model = tmp_path / "model"
     sunahead("train", *files, "--out", model, "--until", split, "--method", "kmeans-nar", "--effort", "quick")
     backtest = sunahead("backtest", *files, "--model", model, "--from", split)
+    share = json.loads((model / "manifest.json").read_text())["targets"]["power"]["notes"]["hour"][
+        "blend_share"
+    ]
+    assert re.search(r"^kmeans-nar +\S+ +\S+ +\S+ +(\S+)", result.out, re.MULTILINE)[1] == f"{share:.0%}"
     assert re.search(r" hour +\d+ +(\S+)", backtest.out)[1] == errors["kmeans-nar"]
 
 

@@ -46,10 +46,8 @@ def test_the_network_is_told_each_slots_lead_and_clear_sky():
     table = history(days=8, step=30)[["ghi"]]
     horizon = hour_horizon(TrainingData(table, observe(table, BARN), "ghi"))
     model = Search(horizon, ["ghi"], "quick").best()
-    given = horizon.feature_values(model.features)
-    for scale in ([0.5, 1, 0.5, 1], [1, 0.5, 1, 0.5]):
-        altered = given | {horizon.ahead: given[horizon.ahead] * scale}
-        assert np.abs(model.predict(altered) - model.predict(given)).max() > 1e-4
+    lead, clear = model.perceptron.network.scaling.highest[-2:]
+    assert (lead**2, clear) == pytest.approx((0.75, horizon.examples.clear.max()), abs=0.02)
 
 
 def test_ga_and_pso_find_a_planted_design():

@@ -98,6 +98,8 @@ def _describe(comparison: Comparison, variable: str, board: pd.DataFrame) -> str
         "daylight forecasts. Skill is over smart persistence.",
         _text(board.drop(columns=PAPER_MEASURES)),
     ]
+    if (board["blend share"] != "-").any():
+        parts.append("A published method is blended with damped persistence; the share is the method's own.")
     if not (outlooks := evaluation.outlooks).empty:
         error = rmse(outlooks["yesterday"], outlooks["measured"])
         parts.append(f'The outlook "same as yesterday" has an RMSE of {error:.1f}.')

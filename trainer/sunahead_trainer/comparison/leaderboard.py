@@ -2,6 +2,7 @@
 
 import pandas as pd
 
+from sunahead_agent.model.model import Model
 from sunahead_trainer.comparison.measures import measures
 from sunahead_trainer.comparison.run import Comparison, MethodResult
 from sunahead_trainer.evaluation.scores import coverage, rmse
@@ -23,7 +24,7 @@ def leaderboard(comparison: Comparison, variable: str) -> pd.DataFrame:
         return pd.DataFrame()
     forecasts = {each.name: hour_rows(each, variable)["mean"] for each in comparison.results}
     forecasts |= {name: rows[column] for name, column in _BASELINES.items()}
-    forecasts["ARIMA"] = comparison.arima[variable][rows["issued"]]
+    forecasts |= dict(comparison.baselines[variable].loc[rows["issued"]].items())
     scores = {
         name: measures(each.to_numpy(), rows["measured"].to_numpy()) for name, each in forecasts.items()
     }
@@ -42,10 +43,16 @@ def leaderboard(comparison: Comparison, variable: str) -> pd.DataFrame:
     return pd.DataFrame.from_dict(lines, orient="index").replace("nan", "-").rename_axis("method")
 
 
+def blend_share(model: Model, variable: str) -> float | None:
+    """Return a published method's share of the hour's blend with damped persistence; None for the default."""
+    return model.manifest["targets"][variable]["notes"].get("hour", {}).get("blend_share")
+
+
 def _own_columns(result: MethodResult, variable: str) -> dict[str, str]:
     """Return the columns that a method has and a baseline lacks."""
-    outlooks = result.evaluations[variable].outlooks
+    outlooks, share = result.evaluations[variable].outlooks, blend_share(result.backtest.model, variable)
     return {
+        "blend share": "-" if share is None else f"{share:.0%}",
         "p10-p90": f"{coverage(hour_rows(result, variable)):.0%}",
         "outlook RMSE": "-" if outlooks.empty else f"{rmse(outlooks['mean'], outlooks['measured']):.1f}",
         "training time": f"{result.training_seconds:.1f} s",

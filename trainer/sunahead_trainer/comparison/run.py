@@ -3,18 +3,20 @@
 import logging
 import tempfile
 import time
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from datetime import datetime, timedelta
 from pathlib import Path
 from typing import NamedTuple
 
 import pandas as pd
 
+from sunahead_agent.arrays import Floats, Ints
 from sunahead_agent.model.folder import load_model
 from sunahead_agent.settings.file import Settings
 from sunahead_agent.times import MINUTE
 from sunahead_trainer.comparison.arima import arima_forecasts
-from sunahead_trainer.evaluation.backtest import Backtest, run_backtest
+from sunahead_trainer.comparison.damped_persistence import damped_persistence
+from sunahead_trainer.evaluation.backtest import Backtest, Forecasts, run_backtest
 from sunahead_trainer.evaluation.windows import Evaluation, Past, evaluate
 from sunahead_trainer.methods.examples import observe
 from sunahead_trainer.methods.fitted import Effort
@@ -22,8 +24,12 @@ from sunahead_trainer.training import train
 
 log = logging.getLogger(__name__)
 
-_RUN_UP = timedelta(days=45)
-"""The engine starts this long before the split. It remembers nothing older."""
+RUN_UP = timedelta(days=90)
+"""A backtest starts cold this long before the split, by when what the agent learns by itself has settled."""
+_BASELINES: dict[str, Callable[[Past, str, Ints, int], Floats]] = {
+    "damped persistence": damped_persistence,
+    "ARIMA": arima_forecasts,
+}
 
 
 class MethodResult(NamedTuple):
@@ -40,8 +46,8 @@ class Comparison(NamedTuple):
     """Every method's result, beside the baselines that an `Evaluation` does not hold."""
 
     results: list[MethodResult]
-    arima: dict[str, pd.Series]
-    """Each target's forecasts of the hour, by issue time."""
+    baselines: dict[str, pd.DataFrame]
+    """For each target, a column of forecasts of the hour's mean for each baseline, by issue time."""
 
 
 def run_comparison(
@@ -56,10 +62,15 @@ def run_comparison(
             train(table[:split], settings, folder, name, effort)
             seconds = time.perf_counter() - begun
             model, size = load_model(folder, site), sum(file.stat().st_size for file in folder.iterdir())
-        backtest = run_backtest(table[split - _RUN_UP :], site, model, split)
+        backtest = run_backtest(table[split - RUN_UP :], site, model, split)
         results.append(MethodResult(name, backtest, evaluate(backtest, table, site_state), seconds, size))
-    arima = {}
-    for variable, hours in results[0].backtest.hours.items():
-        slots = arima_forecasts(Past(table, site_state), variable, hours.issued, hours.slot // MINUTE)
-        arima[variable] = pd.Series(slots.mean(axis=1), pd.to_datetime(hours.issued, unit="s", utc=True))
-    return Comparison(results, arima)
+    past, targets = Past(table, site_state), results[0].backtest.hours
+    return Comparison(results, {name: _baselines(past, name, hours) for name, hours in targets.items()})
+
+
+def _baselines(past: Past, variable: str, hours: Forecasts) -> pd.DataFrame:
+    means = {
+        name: forecast(past, variable, hours.issued, hours.slot // MINUTE).mean(axis=1)
+        for name, forecast in _BASELINES.items()
+    }
+    return pd.DataFrame(means, pd.to_datetime(hours.issued, unit="s", utc=True))
