@@ -11,6 +11,7 @@ from threadpoolctl import threadpool_limits
 
 from sunahead_agent.model.folder import load_model
 from sunahead_agent.model.model import Model
+from sunahead_agent.model.present_sky import TYPICAL_SKIES
 from sunahead_agent.settings.file import Settings
 from sunahead_agent.times import format_time
 from sunahead_trainer.evaluation.backtest import run_backtest
@@ -74,16 +75,15 @@ def test_a_second_fit_is_the_same_and_its_graphs_equal_scikit_learn(trained):
         np.testing.assert_allclose(prediction.quantiles, quantiles, atol=1e-4)
 
 
-def test_a_fortnight_is_enough_to_beat_the_baselines(trained):
+def test_a_model_of_only_a_fortnight_does_no_harm(trained):
+    """The blend with persistence earns this. What a learner itself adds is tested in test_skill.py."""
     table = history(days=24)[FORTNIGHT - 3 * 96 :]
     backtest = run_backtest(table, SITE, trained.model, table.index[3 * 96])
     assert_sound(backtest)
     for variable, evaluation in evaluate(backtest, table).items():
         assert skill(evaluation.hours.query("window == 'hour'"), "smart_persistence") > 0
         assert skill(evaluation.outlooks, "yesterday") > 0
-        assert set(backtest.hours[variable].clusters) <= set(
-            trained.model.targets[variable].hour.clusters.names
-        )
+        assert set(backtest.hours[variable].clusters) <= set(TYPICAL_SKIES)
 
 
 def test_later_readings_change_no_forecast(trained):

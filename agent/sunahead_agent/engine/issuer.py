@@ -14,6 +14,7 @@ from sunahead_agent.features.target import latest_index
 from sunahead_agent.features.window import Window
 from sunahead_agent.forecast import OUTLOOK_HOURS, UNKNOWN_CLUSTER, Cluster, Forecast, Outlook
 from sunahead_agent.model.model import HorizonModel, Model, Prediction
+from sunahead_agent.model.present_sky import present_sky
 from sunahead_agent.times import HOUR
 
 ErrorHandler = Callable[[Exception], None]
@@ -40,7 +41,9 @@ class Issuer:
             figures = np.zeros((HOUR // slot + 1, 4))
         else:
             prediction = self._predict(self._target.hour, window, flags)
-            self._cluster = prediction.cluster() if prediction else self._cluster or UNKNOWN_CLUSTER
+            self._cluster = (
+                present_sky(prediction, window) if prediction else self._cluster or UNKNOWN_CLUSTER
+            )
             if prediction is None or quality == "fallback":
                 quality, indices = "fallback", baselines.hour_stand_in(window, now, flags)
             else:
@@ -66,7 +69,6 @@ class Issuer:
             quality, indices = "fallback", baselines.outlook_stand_in(window, flags)
         else:
             indices = Indices(prediction.mean[0], prediction.quantiles[0])
-            cluster = prediction.cluster() if model.clusters else cluster
         slots = slot_figures(indices, window.clear_ahead(60, OUTLOOK_HOURS)[0])
         return Outlook(
             self._variable, now.time, now.time - now.time % HOUR, HOUR, slots,
