@@ -25,11 +25,13 @@ from sunahead_trainer.methods.fitted import Fitted, FittedHorizon
 EXPORT_TOLERANCE = 1e-3
 """In clear-sky index, between a graph and scikit-learn."""
 _CHECKED_ROWS = 256
+"""How many rows a graph is checked on before it is written."""
 _SELF_TEST_ROWS = 3
+"""How many of those go into the manifest, for the check at every loading."""
 
 
 def runnable(fitted: FittedHorizon) -> HorizonModel:
-    """The stage as the agent would load it."""
+    """The graph and its clusters, as the agent would load it."""
     return HorizonModel(
         Graph(fitted.graph.SerializeToString()), Clusters(fitted.clusters) if fitted.clusters else None
     )
@@ -46,16 +48,17 @@ class ModelFolder:
     def add(
         self, variable: str, fitted: Fitted, hour: Examples, outlook: Examples, facts: Mapping[str, Any]
     ) -> None:
+        """Check a target's graphs on the examples, and keep them. `facts` go into its manifest entry."""
         self._targets[variable] = {"inputs": list(fitted.inputs), **facts, "notes": fitted.notes}
         self._clusters[variable] = {}
-        for kind, stage, examples in (("hour", fitted.hour, hour), ("outlook", fitted.outlook, outlook)):
-            data = stage.graph.SerializeToString()
+        for kind, horizon, examples in (("hour", fitted.hour, hour), ("outlook", fitted.outlook, outlook)):
+            data = horizon.graph.SerializeToString()
             shared = (name for name, other in self._files.items() if other == data)
             name = next(shared, f"{variable}-{kind}.onnx")
             self._files[name] = data
-            self._targets[variable][kind] = {"graph": name, "self_test": _check(name, stage, examples)}
-            if stage.clusters:
-                self._clusters[variable][kind] = stage.clusters
+            self._targets[variable][kind] = {"graph": name, "self_test": _check(name, horizon, examples)}
+            if horizon.clusters:
+                self._clusters[variable][kind] = horizon.clusters
 
     def write(self, folder: Path, name: str, facts: Mapping[str, Any], site: Site) -> str:
         """Returns the model's id, which follows from its content. It must load for `site`."""
@@ -100,12 +103,12 @@ def _listed_files(folder: Path) -> set[str]:
 
 def _check(name: str, fitted: FittedHorizon, examples: Examples) -> dict[str, Any]:
     """Hold the graph to scikit-learn's output on rows from all over; keep a few as its self-test."""
-    stage = runnable(fitted)
+    horizon = runnable(fitted)
     sample = examples.subset(np.linspace(0, len(examples) - 1, _CHECKED_ROWS).astype(int))
-    features = {feature: sample.feature(feature) for feature in stage.features}
-    prediction = stage.run(features)
+    features = {feature: sample.feature(feature) for feature in horizon.features}
+    prediction = horizon.run(features)
     given = features if prediction.weights is None else features | {"cluster": prediction.weights}
-    expected = fitted.reference({name: given[name] for name in stage.graph.inputs})
+    expected = fitted.reference({name: given[name] for name in horizon.graph.inputs})
     error = prediction.distance(*expected)
     if not error <= EXPORT_TOLERANCE:
         raise RunError(

@@ -7,6 +7,8 @@ import numpy as np
 import pandas as pd
 from threadpoolctl import threadpool_limits
 
+from sunahead_agent.features.target import latest_index
+from sunahead_agent.features.window import Window
 from sunahead_agent.observations.site_state import SiteState
 from sunahead_agent.settings.file import Settings
 from sunahead_agent.times import format_time
@@ -50,10 +52,12 @@ def train(
 
 
 def span(table: pd.DataFrame) -> dict[str, Any]:
+    """A history's first and last stamp, as a manifest gives them."""
     return {"start": format_time(table.index[0].timestamp()), "end": format_time(table.index[-1].timestamp())}
 
 
 def _priors(site_state: SiteState) -> dict[str, Any]:
+    """The clear-day curves as they stand at the history's end, for the agent to start from."""
     return {
         variable: site_state.clear_days[variable].as_prior(site_state.timeline, site_state.today)._asdict()
         for variable in IN_PLANE
@@ -67,13 +71,13 @@ def _validate(fitted: FittedHorizon, examples: Examples) -> dict[str, float]:
     if fitted.held_out:
         mean = fitted.held_out[0]
     else:
-        stage = runnable(fitted)
-        mean = stage.run({name: held_out.feature(name) for name in stage.features}).mean
+        horizon = runnable(fitted)
+        mean = horizon.run({name: held_out.feature(name) for name in horizon.features}).mean
     mean = np.maximum(mean, 0).reshape(*held_out.index.shape, -1).mean(axis=2)
 
     def rmse(index: np.ndarray) -> float:
         errors = ((index - held_out.index) * held_out.clear * held_out.peak).mean(axis=1)
         return round(float(np.sqrt(np.mean(errors**2))), 3)
 
-    held = held_out.feature("sky_history")[:, :1]
+    held = latest_index(Window(held_out.site_state, held_out.variable, held_out.ends))
     return {"rows": len(held_out), "hour_rmse": rmse(mean), "persistence_hour_rmse": rmse(held)}

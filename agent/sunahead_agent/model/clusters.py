@@ -9,12 +9,14 @@ from typing import Any
 
 import numpy as np
 
-from sunahead_agent.arrays import Floats
+from sunahead_agent.arrays import Floats, Ints
 
 
 class Clusters:
+    """The clusters of one target's hour or outlook, and the rule that assigns them."""
+
     def __init__(self, entry: Mapping[str, Any]) -> None:
-        """`entry` is one stage's part of `centroids.json`."""
+        """`entry` is their part of `centroids.json`."""
         self.entry = entry
         self.names = [str(name) for name in entry["names"]]
         self.rule: str = entry["rule"]
@@ -24,7 +26,7 @@ class Clusters:
         """None where the graph's own `cluster` output assigns it."""
         if self.feature:
             self.centroids = np.array(entry["centroids"], float).reshape(len(self.names), -1)
-            """After scaling."""
+            """Each cluster's centre, in the feature's values less `center`, over `scale`."""
             self.center, self.scale = np.array(entry["center"], float), np.array(entry["scale"], float)
 
     def weights(self, values: Floats) -> Floats:
@@ -42,7 +44,8 @@ def _squared_distances(clusters: Clusters, points: Floats) -> Floats:
 
 
 def _nearest(clusters: Clusters, points: Floats) -> Floats:
-    return np.eye(len(clusters.names))[_squared_distances(clusters, points).argmin(axis=1)]
+    """All of the weight goes to the nearest centroid."""
+    return _only(clusters, _squared_distances(clusters, points).argmin(axis=1))
 
 
 def _blend(clusters: Clusters, points: Floats) -> Floats:
@@ -55,7 +58,12 @@ def _blend(clusters: Clusters, points: Floats) -> Floats:
 def _correlation(clusters: Clusters, points: Floats) -> Floats:
     """The centroid whose correlation with the point is strongest, of either sign."""
     strengths = np.abs(_standardised(points) @ _standardised(clusters.centroids).T)
-    return np.eye(len(clusters.names))[strengths.argmax(axis=1)]
+    return _only(clusters, strengths.argmax(axis=1))
+
+
+def _only(clusters: Clusters, chosen: Ints) -> Floats:
+    """A weight of one for each row's chosen cluster, and zero for the others."""
+    return (chosen[:, None] == np.arange(len(clusters.names))).astype(float)
 
 
 def _standardised(rows: Floats) -> Floats:

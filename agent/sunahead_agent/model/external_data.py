@@ -24,8 +24,11 @@ NESTED = {
 }
 """By message of onnx.proto, the numbers of the fields that lead to a tensor."""
 _EXTERNAL_DATA, _DATA_LOCATION, _OP_TYPE = 13, 14, 4
+"""The numbers of two fields of a TensorProto, and of one of a NodeProto."""
 _VARINT, _BYTES = 0, 2
+"""Protobuf's wire types for a number and for a run of bytes."""
 _FIXED_SIZES = {1: 8, 5: 4}
+"""Its other wire types, with their lengths in bytes."""
 
 
 def has_external_data(data: bytes) -> bool:
@@ -45,6 +48,7 @@ def has_external_data(data: bytes) -> bool:
 
 
 def _fields(message: memoryview) -> Iterator[tuple[int, int | memoryview]]:
+    """Yield the number and the value of each of a message's fields, other than those of fixed size."""
     place = 0
     while place < len(message):
         tag, place = _varint(message, place)
@@ -65,6 +69,7 @@ def _fields(message: memoryview) -> Iterator[tuple[int, int | memoryview]]:
 
 
 def _varint(message: memoryview, place: int) -> tuple[int, int]:
+    """Read a number of up to ten bytes, seven bits to each, and return it with the place after it."""
     value = 0
     for count, byte in enumerate(message[place : place + 10]):
         value |= (byte & 0x7F) << 7 * count

@@ -27,9 +27,9 @@ from sunahead_agent.variables import IN_PLANE, VARIABLES
 FORMAT_VERSION = 1
 STARTER = Path(__file__).parent.parent / "starter"
 SELF_TEST_TOLERANCE = 2e-3
-"""In clear-sky index. Processors round float32 differently."""
+"""How far a graph's output may lie from the stored one, in clear-sky index. Rounding varies."""
 _SAME_PLACE = 0.5
-"""Degrees."""
+"""A model still fits a site whose latitude and longitude differ from its own by so many degrees."""
 _NOWHERE: dict[str, Any] = {"id": "nowhere", "latitude": 0.0, "longitude": 0.0}
 """The site at which a model of no one site is tried out."""
 _AGAIN = "Copy the whole folder again, or train the model again."
@@ -66,12 +66,12 @@ def _load(folder: Path, manifest: Mapping[str, Any], site: Site | None) -> Model
         raise ValueError("id")
     slot = manifest["slot_minutes"] and int(manifest["slot_minutes"]) * MINUTE
     priors = {
-        name: ClearDayPrior(int(seed["day"]), [float(value) for value in seed["values"]])
-        for name, seed in manifest["clear_day"].items()
+        name: ClearDayPrior(int(prior["day"]), [float(value) for value in prior["values"]])
+        for name, prior in manifest["clear_day"].items()
     }
     if slot not in (None, QUARTER, 2 * QUARTER, HOUR):
         raise ValueError("slot_minutes")
-    if not all(name in IN_PLANE and len(seed.values) == BINS for name, seed in priors.items()):
+    if not all(name in IN_PLANE and len(prior.values) == BINS for name, prior in priors.items()):
         raise ValueError("clear_day")
 
     files = {name: _read_checked(folder, name, digest) for name, digest in manifest["files"].items()}
@@ -80,17 +80,17 @@ def _load(folder: Path, manifest: Mapping[str, Any], site: Site | None) -> Model
     targets, blank = {}, SiteState(site, 0, {})
     for variable in site.targets:
         entry = manifest["targets"][variable]
-        stages = {}
+        horizons = {}
         for kind in ("hour", "outlook"):
             name = entry[kind]["graph"]
             if name not in graphs:
                 graphs[name] = _open_graph(folder / name, files[name])
-            stages[kind] = _stage(folder / name, graphs[name], centroids["targets"][variable].get(kind))
-            _self_test(folder / name, stages[kind], entry[kind]["self_test"])
-            _dry_run(folder / name, stages[kind], kind, blank, variable)
+            horizons[kind] = _horizon(folder / name, graphs[name], centroids["targets"][variable].get(kind))
+            _self_test(folder / name, horizons[kind], entry[kind]["self_test"])
+            _dry_run(folder / name, horizons[kind], kind, blank, variable)
         if unknown := set(entry["inputs"]) - set(VARIABLES):
             raise InputError(f"{path}: the input {min(unknown)!r} is not known here. {_UPGRADE}")
-        targets[variable] = Target(tuple(entry["inputs"]), stages["hour"], stages["outlook"])
+        targets[variable] = Target(tuple(entry["inputs"]), horizons["hour"], horizons["outlook"])
     return Model(manifest["id"], slot, targets, priors, manifest)
 
 
@@ -156,33 +156,35 @@ def _open_graph(path: Path, data: bytes) -> Graph:
     raise InputError(f"{path}: the graph refers to a file outside itself. Save it with its weights inside.")
 
 
-def _stage(path: Path, graph: Graph, clusters: Mapping[str, Any] | None) -> HorizonModel:
+def _horizon(path: Path, graph: Graph, clusters: Mapping[str, Any] | None) -> HorizonModel:
     try:
-        stage = HorizonModel(graph, Clusters(clusters) if clusters else None)
-        for name in stage.features:
+        horizon = HorizonModel(graph, Clusters(clusters) if clusters else None)
+        for name in horizon.features:
             parse_feature(name)
     except KeyError:
         raise
     except LookupError as error:
         raise InputError(f"{path}: needs the feature {error}, which this agent lacks. {_UPGRADE}") from None
-    return stage
+    return horizon
 
 
-def _self_test(path: Path, stage: HorizonModel, pairs: Mapping[str, Any]) -> None:
-    features = {name: np.array(pairs["features"][name], np.float32) for name in stage.features}
+def _self_test(path: Path, horizon: HorizonModel, pairs: Mapping[str, Any]) -> None:
+    features = {name: np.array(pairs["features"][name], np.float32) for name in horizon.features}
     expected = np.array(pairs["mean"], float), np.array(pairs["quantiles"], float)
     try:
-        error = stage.run(features).distance(*expected)
+        error = horizon.run(features).distance(*expected)
     except Exception as failure:
         raise InputError(f"{path}: the self-test could not run ({failure}). {_AGAIN}") from None
     if not error <= SELF_TEST_TOLERANCE:
         raise InputError(f"{path}: the self-test failed: its output is off by {error:.3g}. {_AGAIN}")
 
 
-def _dry_run(path: Path, stage: HorizonModel, kind: str, site_state: SiteState, variable: str) -> None:
+def _dry_run(path: Path, horizon: HorizonModel, kind: str, site_state: SiteState, variable: str) -> None:
     """The self-test brings its own features; this shows that the agent's fit the graph too."""
     try:
-        prediction = stage.predict(Window(site_state, variable, np.array([site_state.timeline.position(0)])))
+        prediction = horizon.predict(
+            Window(site_state, variable, np.array([site_state.timeline.position(0)]))
+        )
         slots = prediction.mean.shape[1]
         if kind == "hour":
             prediction.cluster()

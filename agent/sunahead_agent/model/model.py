@@ -23,10 +23,14 @@ from sunahead_agent.observations.clear_day import ClearDayPrior
 
 @dataclass(slots=True)
 class Prediction:
+    """A graph's output, with a row for each issue time."""
+
     mean: Floats
     quantiles: Floats
     weights: Floats | None
+    """Each cluster's weight; None for a graph without clusters."""
     names: list[str]
+    """The clusters' names."""
 
     def __getitem__(self, rows: slice) -> "Prediction":
         weights = None if self.weights is None else self.weights[rows]
@@ -53,9 +57,11 @@ class HorizonModel:
         self.features = [name for name in dict.fromkeys(names) if name and name != "cluster"]
 
     def predict(self, window: Window) -> Prediction:
+        """Work out the features at the window's issue times, and run the graph on them."""
         return _predicted(window, self)
 
     def run(self, features: Mapping[str, Floats]) -> Prediction:
+        """Run the graph on given features. Raises ArithmeticError if an output is not finite."""
         values = dict(features)
         if self.clusters and self.clusters.feature:
             values["cluster"] = self.clusters.weights(values[self.clusters.feature])
@@ -68,11 +74,13 @@ class HorizonModel:
 
 
 @cached_per_window
-def _predicted(window: Window, stage: HorizonModel) -> Prediction:
-    return stage.run({name: feature(window, name) for name in stage.features})
+def _predicted(window: Window, horizon: HorizonModel) -> Prediction:
+    return horizon.run({name: feature(window, name) for name in horizon.features})
 
 
 class Target(NamedTuple):
+    """The part of a model that forecasts one variable."""
+
     inputs: tuple[str, ...]
     """The sensors that it was trained with, its own among them."""
     hour: HorizonModel
@@ -81,9 +89,12 @@ class Target(NamedTuple):
 
 @dataclass(frozen=True)
 class Model:
+    """A model folder, opened and checked."""
+
     id: str
     slot: int | None
-    """Seconds; None for a model of no one site."""
+    """The length of the hour's slots in seconds; None for the starter, which follows the site's readings."""
     targets: Mapping[str, Target]
     priors: Mapping[str, ClearDayPrior]
+    """The clear-day curves that training ended with, by variable."""
     manifest: Mapping[str, Any]

@@ -12,6 +12,8 @@ from sunahead_agent.arrays import Floats
 
 
 class Graph:
+    """An ONNX graph, run on one thread and with as little memory as the runtime allows."""
+
     def __init__(self, data: bytes) -> None:
         options = onnxruntime.SessionOptions()
         options.intra_op_num_threads = options.inter_op_num_threads = 1

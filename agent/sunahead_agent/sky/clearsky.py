@@ -10,9 +10,12 @@ from sunahead_agent.sky.sun import Sun
 LINKE_TURBIDITY = 3.0
 """One value for every site: a map would cost memory, and the models see recent days' haze anyway."""
 _ALBEDO = 0.2
+"""The share of light that the ground reflects, as for grass."""
 
 
 class ClearSky(NamedTuple):
+    """Global horizontal, direct normal and diffuse horizontal irradiance under a cloudless sky."""
+
     ghi: Floats
     dni: Floats
     dhi: Floats
@@ -25,8 +28,10 @@ def air_mass(elevation: Floats) -> Floats:
 
 
 def clear_sky(sun: Sun, altitude: float) -> ClearSky:
+    """The clear sky at `altitude` metres. The coefficients are those of the paper."""
     height = np.maximum(np.sin(np.radians(sun.elevation)), 0)
-    mass = air_mass(sun.elevation) * (1 - altitude / 44331.514) ** 5.25588
+    relative_pressure = (1 - altitude / 44331.514) ** 5.25588  # in the standard atmosphere
+    mass = air_mass(sun.elevation) * relative_pressure
     rayleigh, aerosol = np.exp(-altitude / 8000), np.exp(-altitude / 1250)
     haze = LINKE_TURBIDITY - 1
     depth = (0.0387 + 3.92e-5 * altitude) * (rayleigh + aerosol * haze)

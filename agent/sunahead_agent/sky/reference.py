@@ -10,13 +10,19 @@ from sunahead_agent.sky.clearsky import clear_sky, on_plane
 from sunahead_agent.sky.sun import Sun, sun_position
 
 FULL_SUN = 1000.0
-"""W/m2."""
+"""The irradiance at which modules are rated, in W/m2."""
+_FLOOR, _BEAM_FLOOR = 20, 60
+"""W/m2 that are added to global light and to the beam while the sun is up."""
+_STEEPEST_GUESS = 35
+"""Degrees. An array of unknown tilt is taken to be tilted by its latitude, up to this."""
 
 
 class Reference(NamedTuple):
+    """The sun, and the references in W/m2, at each of some instants."""
+
     sun: Sun
     twilight: Floats
-    """Zero in the dark, rising to one as the sun clears the horizon."""
+    """Zero in the dark, rising to one between elevations of -1 and 2 degrees."""
     ghi: Floats
     dni: Floats
     plane: Floats
@@ -31,6 +37,7 @@ def reference(site: Site, times: Floats) -> Reference:
     azimuth = site.azimuth if site.azimuth is not None else 180 if site.latitude >= 0 else 0
     if site.tilt is not None:
         plane = on_plane(sun, sky, site.tilt, azimuth)
-    else:
-        plane = 0.7 * on_plane(sun, sky, min(abs(site.latitude), 35), azimuth) + 0.3 * sky.ghi
-    return Reference(sun, twilight, sky.ghi + 20 * twilight, sky.dni + 60 * twilight, plane + 20 * twilight)
+    else:  # some of the flat sky is mixed in, as a hedge against a wrong guess
+        plane = 0.7 * on_plane(sun, sky, min(abs(site.latitude), _STEEPEST_GUESS), azimuth) + 0.3 * sky.ghi
+    floor = _FLOOR * twilight
+    return Reference(sun, twilight, sky.ghi + floor, sky.dni + _BEAM_FLOOR * twilight, plane + floor)

@@ -8,10 +8,14 @@ from sunahead_agent.arrays import Floats
 from sunahead_agent.times import DAY
 
 _J2000 = 946_728_000
+"""Noon on 1 January 2000, from which the formulas count days, in seconds since 1970."""
 SOLAR_CONSTANT = 1366.1
+"""Irradiance above the atmosphere at the Earth's mean distance from the sun, in W/m2."""
 
 
 class Sun(NamedTuple):
+    """Where the sun is at each of some instants."""
+
     elevation: Floats
     """Degrees, refraction included."""
     azimuth: Floats
@@ -23,6 +27,7 @@ class Sun(NamedTuple):
 
 
 def sun_position(times: Floats, latitude: float, longitude: float) -> Sun:
+    """The sun at `times`, in seconds since 1970, as seen from a place in degrees north and east."""
     days = (times - _J2000) / DAY
     anomaly = np.radians(357.528 + 0.9856003 * days)
     ecliptic = np.radians(280.460 + 0.9856474 * days + 1.915 * np.sin(anomaly) + 0.020 * np.sin(2 * anomaly))

@@ -1,6 +1,7 @@
 """Training examples: for each issue time, the agent's features and the clear-sky index that followed."""
 
 import functools
+import math
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 
@@ -10,7 +11,7 @@ import pandas as pd
 from sunahead_agent.arrays import Bools, Floats, Ints
 from sunahead_agent.errors import InputError
 from sunahead_agent.features.catalogue import feature
-from sunahead_agent.features.window import HIGHEST_INDEX, Window, fill_forward
+from sunahead_agent.features.window import DIMMEST, HIGHEST_INDEX, Window, fill_forward
 from sunahead_agent.forecast import OUTLOOK_HOURS
 from sunahead_agent.observations.clear_day import ClearDayPrior
 from sunahead_agent.observations.series import SECONDS, VALUE
@@ -24,8 +25,15 @@ from sunahead_trainer.progress import progress
 
 FEWEST_DAYS = 5
 _CHUNK = 2048
-_DIMMEST = 0.02
-"""Of full sun: a slot whose reference is lower counts as dark."""
+"""Rows whose features are worked out at a time, which bounds the memory."""
+_MEASURED_SHARE = 0.8
+"""A slot counts as measured where readings cover this much of it."""
+_HELD_OUT_EVERY = 5
+"""One block of days in so many is held out for validation."""
+_LONGEST_BLOCK = 4
+"""Days. Weather lasts about that long, so a shorter block would be much like the training days round it."""
+_FEWEST_BLOCKS = 15
+"""A history is cut into at least this many blocks, if it has the days, so that three are held out."""
 
 
 @dataclass(frozen=True)
@@ -53,6 +61,7 @@ class Examples:
 
     @property
     def times(self) -> Ints:
+        """The issue times, in seconds since 1970."""
         return self.site_state.timeline.origin + self.ends * MINUTE
 
     @property
@@ -66,6 +75,7 @@ class Examples:
         return (self.index * self.clear).sum(axis=1) / self.clear.sum(axis=1)
 
     def feature(self, name: str) -> Floats:
+        """One feature's values, which are worked out once."""
         if name not in self._features:
             self._features[name] = self.features([name])
         return self._features[name]
@@ -86,13 +96,13 @@ class Examples:
 
 
 def blank_site_state(table: pd.DataFrame, site: Site, priors: Mapping[str, ClearDayPrior]) -> SiteState:
-    """One that has seen nothing yet, with room for the whole history."""
+    """A site state that has seen nothing yet, with room for the whole history."""
     first, last = seconds(table.index[[0, -1]])
     return SiteState(site, first, priors, days=int((last - first) // DAY) + 2)
 
 
 def observe(table: pd.DataFrame, site: Site) -> SiteState:
-    """Run the agent's own observer over a whole history."""
+    """Feed a whole history to the agent's own `SiteState`."""
     site_state = blank_site_state(table, site, {})
     for _, readings in progress(rows(table), "Reading the history", len(table)):
         site_state.take(readings)
@@ -133,9 +143,11 @@ class TrainingData:
     def outlook(self) -> Examples:
         """Issued at the top of every hour, nights too, with 48 hourly slots."""
         first, last = self._positions[[0, -1]]
-        return self._examples(np.arange(-(-first // 60) * 60, last, 60), 60, OUTLOOK_HOURS, 0.3)
+        top_of_each_hour = np.arange(math.ceil(first / 60) * 60, last, 60)
+        return self._examples(top_of_each_hour, 60, OUTLOOK_HOURS, least_measured=0.3)
 
     def _examples(self, ends: Ints, width: int, count: int, least_measured: float) -> Examples:
+        """Those of `ends` after which at least a share `least_measured` of the lit slots was measured."""
         timeline = self.site_state.timeline
         series = timeline.series.get(self.variable)
         if series is None:
@@ -150,15 +162,17 @@ class TrainingData:
         sums = np.diff(series.at(edges), axis=1)
         suspect = np.diff(np.concatenate(([0], np.cumsum(series.suspect)))[edges], axis=1) > 0
         reference, peak = window.clear_ahead(width, count), window.peak(self.variable)
-        lit = reference > _DIMMEST * peak
-        known = lit & (sums[..., SECONDS] >= 0.8 * width * MINUTE) & ~suspect
+        lit = reference > DIMMEST * peak
+        known = lit & (sums[..., SECONDS] >= _MEASURED_SHARE * width * MINUTE) & ~suspect
         kept = known.any(axis=1) & (known.sum(axis=1) >= least_measured * lit.sum(axis=1))
         scale = np.where(known, sums[..., SECONDS] * reference, np.nan)
         index = np.minimum(sums[..., VALUE] / scale, HIGHEST_INDEX)[kept]
         index = fill_forward(index, np.nanmean(index, axis=1, keepdims=True))
 
-        block = max(1, min(4, (last_day - first_day) // 15))
-        held_out = (last_day - np.minimum(edges[kept] // DAY_MINUTES, last_day)) // block % 5 == 0
+        block = max(1, min(_LONGEST_BLOCK, (last_day - first_day) // _FEWEST_BLOCKS))
+        held_out = (
+            last_day - np.minimum(edges[kept] // DAY_MINUTES, last_day)
+        ) // block % _HELD_OUT_EVERY == 0
         clear = np.where(known, reference / peak, 0)[kept]
         return Examples(
             self.site_state, self.variable, ends[kept], index, clear, ~held_out.any(axis=1), held_out[:, 0]

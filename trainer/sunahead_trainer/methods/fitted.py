@@ -17,9 +17,11 @@ Indices = tuple[Floats, Floats]
 
 @dataclass(frozen=True)
 class FittedHorizon:
+    """One target's next hour, or its outlook, ready for export."""
+
     graph: onnx.ModelProto
     clusters: dict[str, Any] | None
-    """This stage's part of `centroids.json`. The hour always has one."""
+    """This horizon's part of `centroids.json`. The hour always has one."""
     reference: Callable[[Mapping[str, Floats]], Indices]
     """The graph's outputs by scikit-learn, from the graph's inputs. Export holds the graph to it."""
     held_out: Indices | None = None
@@ -28,6 +30,8 @@ class FittedHorizon:
 
 @dataclass(frozen=True)
 class Fitted:
+    """All that a method has fitted for one target."""
+
     hour: FittedHorizon
     outlook: FittedHorizon
     inputs: tuple[str, ...]

@@ -25,7 +25,7 @@ class GraphBuilder:
         self._names = (f"t{number}" for number in itertools.count())
 
     def input(self, name: str, width: int) -> str:
-        """A feature by its name, or `cluster` for the weights that the stage's cluster rule gives."""
+        """A feature by its name, or `cluster` for the weights that the horizon's cluster rule gives."""
         self._inputs[name] = helper.make_tensor_value_info(name, TensorProto.FLOAT, [None, width])
         return name
 
@@ -43,6 +43,7 @@ class GraphBuilder:
         return self._nodes[-1].output[0]
 
     def columns(self, tensor: str, start: int, stop: int) -> str:
+        """The tensor's columns from `start` up to, but not including, `stop`."""
         return self.op("Slice", tensor, [start], [stop], [1])
 
     def estimator(self, estimator: Any, tensor: str, width: int) -> str:

@@ -17,4 +17,5 @@ METHODS = {
 
 
 def method(name: str) -> Callable[[TrainingData, Effort], Fitted]:
+    """The method's `fit`. It is imported only now, since some methods need libraries that load slowly."""
     return importlib.import_module(f"sunahead_trainer.methods.{METHODS[name]}").fit

@@ -44,8 +44,8 @@ def main() -> None:
         site, table = next(history for history in corpus.values() if variable in history.table)
         data = TrainingData(table, observe(table, site), variable)
         fitted = Fitted(
-            as_fitted_horizon(hour, HOUR_FEATURES, hour_training_set.means, clusters),
-            as_fitted_horizon(outlook, OUTLOOK_FEATURES, outlook_training_set.means),
+            as_fitted_horizon(hour, HOUR_FEATURES, hour_training_set.slots, clusters),
+            as_fitted_horizon(outlook, OUTLOOK_FEATURES, outlook_training_set.slots),
             inputs=(variable,),
         )
         model.add(variable, fitted, data.hour, data.outlook, {})

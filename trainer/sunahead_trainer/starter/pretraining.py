@@ -21,7 +21,7 @@ from sunahead_trainer.starter.variations import variations
 
 
 def corpus_training_sets(corpus: Mapping[str, History]) -> tuple[QuantileTrainingSet, QuantileTrainingSet]:
-    """The hour's lessons, with a last input that marks those in which time runs back, and the outlook's."""
+    """The hour's rows, with a last input that marks those in which time runs back, and the outlook's."""
     jobs = (delayed(history_training_sets)(history, seed) for seed, history in enumerate(corpus.values()))
     parts = list(progress(Parallel(-1, return_as="generator")(jobs), "Histories", len(corpus)))
     return joined([hour for hour, _ in parts]), joined([outlook for _, outlook in parts])
@@ -53,7 +53,7 @@ def pretrain(
     ensemble = Ensemble(center, np.where(unseen, 1, np.maximum(spread, 0.05)).astype(np.float32), [])
     scaled = training_set._replace(inputs=ensemble.scaled(training_set.inputs))
     scaled.inputs[:, unseen] = 0
-    sizes = (len(center), *hidden, training_set.means + 3 * training_set.change.shape[1])
+    sizes = (len(center), *hidden, training_set.slots + 3 * training_set.change.shape[1])
     jobs = []
     for seed in range(members):
         weights = random_weights(sizes, np.random.default_rng(seed))

@@ -13,7 +13,13 @@ from onnx import numpy_helper
 from sklearn.linear_model import Ridge
 
 from sunahead_agent.arrays import Floats
-from sunahead_trainer.methods.default.network import Weights, as_regressor, last_hidden, outputs_of
+from sunahead_trainer.methods.default.network import (
+    Weights,
+    as_regressor,
+    last_hidden,
+    means_and_quantiles,
+    outputs_of,
+)
 from sunahead_trainer.methods.default.training_set import QuantileTrainingSet
 from sunahead_trainer.methods.graphs import GraphBuilder
 
@@ -23,6 +29,8 @@ _WIDEST_INPUT = 8.0
 
 @dataclass(frozen=True)
 class Ensemble:
+    """Networks whose outputs are averaged. They see each input less its `center`, over its `scale`."""
+
     center: Floats
     scale: Floats
     members: list[Weights]
@@ -33,6 +41,7 @@ class Ensemble:
         return np.clip((inputs - self.center) / self.scale, -_WIDEST_INPUT, _WIDEST_INPUT)
 
     def outputs(self, inputs: Floats, clusters: Floats | None = None) -> Floats:
+        """The members' mean output. Given each row's cluster weights, the experts have their say too."""
         scaled = self.scaled(inputs)
         outputs = np.mean([outputs_of(member, scaled) for member in self.members], axis=0)
         if self.experts is not None and clusters is not None:
@@ -52,16 +61,16 @@ class Ensemble:
     def with_experts(self, training_set: QuantileTrainingSet, clusters: Floats, penalty: float) -> "Ensemble":
         """Refit the output layer on each cluster's rows, held near the network's own by `penalty`."""
         scaled = self.scaled(training_set.inputs)
-        errors = (training_set.change - self.outputs(training_set.inputs)[:, : training_set.change.shape[1]])[
-            :, : training_set.means
-        ]
-        weights = clusters * np.square(training_set.clear[:, -1:])
+        means, _ = means_and_quantiles(self.outputs(training_set.inputs), training_set.slots)
+        errors = training_set.change[:, : training_set.slots] - means
+        weights = clusters * np.square(training_set.hour_clear)[:, None]
         experts = []
         for member in self.members:
             hidden = last_hidden(member, scaled).astype(float)
             ridge = Ridge(penalty * np.square(hidden).mean() + 1e-9, fit_intercept=False)
             experts.append([ridge.fit(hidden, errors, sample_weight=column).coef_ for column in weights.T])
-        return replace(self, experts=np.array(experts, np.float32).transpose(0, 3, 1, 2))
+        by_unit = np.moveaxis(np.array(experts, np.float32), -1, 1)  # from (member, cluster, mean, unit)
+        return replace(self, experts=by_unit)
 
     def by_scikit_learn(self, inputs: Floats, clusters: Floats | None) -> Floats:
         """As `outputs`, with every expert run as an MLPRegressor of its own."""
@@ -100,13 +109,17 @@ class Ensemble:
         outputs = graph.op("Gemm", values, last, offset, alpha=1 / count)
         if self.experts is None:
             return outputs
-        clusters, means = self.experts.shape[2:]
-        extra = graph.op(
-            "MatMul", values, graph.op("Flatten", graph.constant(self.experts, "experts"), axis=2)
-        )
-        shares = graph.op("MatMul", graph.input("cluster", clusters), np.eye(clusters).repeat(means, axis=1))
-        to_means = np.tile(np.eye(means, width), (clusters, 1))
-        return graph.op("Gemm", graph.op("Mul", extra, shares), to_means, outputs, alpha=1 / count)
+        return graph.op("Add", outputs, _add_experts(graph, self.experts, values, width))
+
+
+def _add_experts(graph: GraphBuilder, experts: Floats, hidden: str, width: int) -> str:
+    """What the experts add to the `width` outputs, given all members' last hidden layers side by side."""
+    members, _, clusters, means = experts.shape
+    by_cluster = graph.op("MatMul", hidden, graph.op("Flatten", graph.constant(experts, "experts"), axis=2))
+    by_cluster = graph.op("Reshape", by_cluster, [-1, clusters, means])
+    weights = graph.op("Reshape", graph.input("cluster", clusters), [-1, 1, clusters])
+    blended = graph.op("Div", graph.op("Flatten", graph.op("MatMul", weights, by_cluster)), float(members))
+    return graph.op("Pad", blended, [0, 0, 0, width - means])  # the quantiles have no experts
 
 
 def from_graph(model: onnx.ModelProto) -> Ensemble:

@@ -6,8 +6,9 @@ from typing import NamedTuple
 import numpy as np
 
 from sunahead_agent.arrays import Bools, Floats, Ints
-from sunahead_agent.times import DAY, MINUTE
-from sunahead_trainer.methods import sky_clusters
+from sunahead_agent.features.catalogue import column_names
+from sunahead_agent.features.target import STAND_INS
+from sunahead_agent.observations.timeline import DAY_MINUTES
 from sunahead_trainer.methods.examples import Examples, TrainingData
 
 HOUR_FEATURES = (
@@ -22,43 +23,64 @@ HOUR_FEATURES = (
     "sky_state",
 )
 OUTLOOK_FEATURES = ("outlook_history",)
-FOR_EVER = 30 * DAY // MINUTE
+HOUR_SLOTS = 4
+"""The hour's networks always forecast quarter hours, whatever the site's slots are."""
+ANCHOR = slice(0, 1)
+"""The input from which a network forecasts the change: the latest index for the hour, and the past week's
+for the outlook. It is the first column of the first feature."""
+FOR_EVER = 30 * DAY_MINUTES
 """Minutes of silence that leave no trace of a sensor."""
-assert HOUR_FEATURES[-1] == sky_clusters.FEATURE
+_USUAL_OUTAGES = 9
+"""A site with few sensors has fewer kinds of outage than this, and gets that many fewer rows of them."""
 
 
 class QuantileTrainingSet(NamedTuple):
-    """A network gives the change from its first input: in `means` slots, then three quantiles per column."""
+    """Rows for a network, which gives a mean for each slot and then three quantiles for each column."""
 
     inputs: Floats
     change: Floats
-    """A column for each slot and, in the hour's lessons, a last one for the whole hour."""
+    """The measured index less the `ANCHOR`, in each slot. The hour's set ends with one for the whole hour."""
     clear: Floats
-    """How much each column of `change` matters."""
+    """The reference for each column of `change`, as a share of full sun: how much that column matters."""
     training: Bools
     validation: Bools
 
     @property
-    def means(self) -> int:
-        return 4 if self.change.shape[1] == 5 else self.change.shape[1]
+    def slots(self) -> int:
+        """How many slots there are, which is how many means the network gives."""
+        columns = self.change.shape[1]
+        return HOUR_SLOTS if columns == HOUR_SLOTS + 1 else columns
+
+    @property
+    def hour_clear(self) -> Floats:
+        """In the hour's set, the reference over the whole hour."""
+        return self.clear[:, HOUR_SLOTS]
 
     def subset(self, chosen: Bools | Ints) -> "QuantileTrainingSet":
         return QuantileTrainingSet(*(array[chosen] for array in self))
 
 
 def joined(parts: Sequence[QuantileTrainingSet]) -> QuantileTrainingSet:
+    """The rows of all parts, one after another."""
     return QuantileTrainingSet(*(np.concatenate(arrays) for arrays in zip(*parts, strict=True)))
 
 
+def columns_of(feature: str, features: Sequence[str]) -> list[int]:
+    """Where one feature's columns lie among those of `features`."""
+    names = column_names("+".join(features))
+    return [names.index(name) for name in column_names(feature)]
+
+
 def hour_training_set(examples: Examples, silent: Mapping[str, int] | None = None) -> QuantileTrainingSet:
-    """Always in quarter hours: a coarser slot's index stands for each of its quarters."""
-    repeats = 4 // examples.index.shape[1]
+    """The rows for the next hour. A slot of over 15 minutes gives its index to each of its quarters."""
+    repeats = HOUR_SLOTS // examples.index.shape[1]
     index = np.column_stack([np.repeat(examples.index, repeats, axis=1), examples.hour_index])
     clear = np.column_stack([np.repeat(examples.clear, repeats, axis=1), examples.clear.mean(axis=1)])
     return _training_set(examples, examples.features(HOUR_FEATURES, silent), index, clear)
 
 
 def outlook_training_set(examples: Examples) -> QuantileTrainingSet:
+    """The rows for the next two days."""
     return _training_set(examples, examples.features(OUTLOOK_FEATURES), examples.index, examples.clear)
 
 
@@ -66,24 +88,29 @@ def outage_training_sets(
     data: TrainingData, random: np.random.Generator, share: float
 ) -> list[QuantileTrainingSet]:
     """A share of the rows again, with sensors late or gone, so that the network knows what to do then."""
-    others = [name for name in data.sensors if name != data.variable]
-    outages: list[dict[str, int]] = [{data.variable: minutes} for minutes in (5, 15, 45)]
-    if others:
-        outages += [{data.variable: FOR_EVER}] if {"ghi", "dni", "poa_global", "power"} & set(others) else []
-        outages += [dict.fromkeys(others, FOR_EVER)] * 4
-        outages += [{name: int(random.choice([30, FOR_EVER]))} for name in others]
-    count = max(1, round(len(data.hour) * share * min(1, len(outages) / 9) / len(outages)))
+    outages = _outages(data, random)
+    count = max(1, round(len(data.hour) * share / max(len(outages), _USUAL_OUTAGES)))
     parts = []
     for silent in outages:
-        training_set = hour_training_set(
-            data.hour.subset(np.sort(random.choice(len(data.hour), count))), silent
-        )
-        parts.append(training_set._replace(validation=np.zeros(count, bool)))
+        examples = data.hour.subset(np.sort(random.choice(len(data.hour), count)))
+        parts.append(hour_training_set(examples, silent)._replace(validation=np.zeros(count, bool)))
     return parts
 
 
+def _outages(data: TrainingData, random: np.random.Generator) -> list[dict[str, int]]:
+    """Each outage says for how many minutes which sensors have been silent."""
+    others = [name for name in data.sensors if name != data.variable]
+    outages = [{data.variable: minutes} for minutes in (5, 15, 45)]
+    if set(others) & set(STAND_INS):
+        outages.append({data.variable: FOR_EVER})
+    if others:
+        outages += [dict.fromkeys(others, FOR_EVER)] * 4  # the commonest case: only the target is wired up
+        outages += [{name: int(random.choice([30, FOR_EVER]))} for name in others]
+    return outages
+
+
 def _training_set(examples: Examples, inputs: Floats, index: Floats, clear: Floats) -> QuantileTrainingSet:
-    change = (index - inputs[:, :1]).astype(np.float32)
+    change = (index - inputs[:, ANCHOR]).astype(np.float32)
     return QuantileTrainingSet(
         inputs, change, clear.astype(np.float32), examples.training, examples.validation
     )
