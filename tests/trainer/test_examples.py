@@ -46,11 +46,12 @@ def test_the_index_gives_back_what_was_measured():
     assert (examples.index * examples.clear * examples.peak)[row] == pytest.approx(later[:4].to_numpy())
 
 
-def test_no_training_row_reaches_into_a_validation_block():
-    data = training_data(history(days=40))
+@pytest.mark.parametrize("days", [10, 14, 28, 70])
+def test_no_minute_is_forecast_by_both_a_training_row_and_a_validation_row(days):
+    data = training_data(history(days=days, step=30)[["power"]])
     for examples, reach in ((data.hour, 3600), (data.outlook, 48 * 3600)):
-        lead = examples.times[examples.validation][:, None] - examples.times[examples.training]
-        assert lead.size and not ((lead >= 0) & (lead < reach)).any()
+        apart = np.abs(examples.times[examples.validation][:, None] - examples.times[examples.training])
+        assert apart.size and apart.min() >= reach
 
 
 def test_too_short_a_history_says_how_much_is_needed():

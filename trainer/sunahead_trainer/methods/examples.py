@@ -53,7 +53,7 @@ class Examples:
     """
     training: Bools
     validation: Bools
-    """Every fifth block of days, the last among them. No training row's slots reach into one."""
+    """The rows within every fifth block of days, the last among them. No training row reaches those."""
     _features: dict[str, Floats] = field(default_factory=dict, repr=False)
 
     def __len__(self) -> int:
@@ -169,11 +169,21 @@ class TrainingData:
         index = np.minimum(sums[..., VALUE] / scale, HIGHEST_INDEX)[kept]
         index = fill_forward(index, np.nanmean(index, axis=1, keepdims=True))
 
-        block = max(1, min(_LONGEST_BLOCK, (last_day - first_day) // _FEWEST_BLOCKS))
-        held_out = (
-            last_day - np.minimum(edges[kept] // DAY_MINUTES, last_day)
-        ) // block % _HELD_OUT_EVERY == 0
         clear = np.where(known, reference / peak, 0)[kept]
-        return Examples(
-            self.site_state, self.variable, ends[kept], index, clear, ~held_out.any(axis=1), held_out[:, 0]
-        )
+        training, validation = _split(edges[kept], first_day, last_day)
+        return Examples(self.site_state, self.variable, ends[kept], index, clear, training, validation)
+
+
+def _split(edges: Ints, first_day: int, last_day: int) -> tuple[Bools, Bools]:
+    """Which rows are for training and which for validation, given the positions of their slots' edges.
+
+    Days are dealt out in blocks, and a row belongs to a side only if all of its slots do. A block must
+    therefore be longer than a row, as far as the history can spare the days.
+    """
+    days, row_days = last_day - first_day, (edges[:, -1] - edges[:, 0]).max(initial=0) // DAY_MINUTES
+    shortest = min(row_days + 1, days // _HELD_OUT_EVERY)
+    block = max(1, shortest, min(_LONGEST_BLOCK, days // _FEWEST_BLOCKS))
+    minutes = np.hstack((edges[:, :-1], edges[:, 1:] - 1))  # each slot's first and last
+    days_before_last = np.maximum(last_day - minutes // DAY_MINUTES, 0)
+    held_out = days_before_last // block % _HELD_OUT_EVERY == 0
+    return ~held_out.any(axis=1), held_out.all(axis=1)
