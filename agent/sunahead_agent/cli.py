@@ -8,7 +8,7 @@ import os
 from collections.abc import Sequence
 from pathlib import Path
 
-from sunahead_agent.errors import exit_status
+from sunahead_agent.errors import InputError, RunError, exit_status, is_machine_fault
 from sunahead_agent.service.limits import QuietLog
 from sunahead_agent.settings.file import load_settings
 
@@ -17,37 +17,48 @@ def main(arguments: Sequence[str] | None = None) -> int:
     # Set before numpy loads: its matrices are tiny here, and each BLAS thread costs memory.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
     parser = argparse.ArgumentParser(prog="sunahead-agent", description="Forecast a solar site's next hour.")
-    parser.add_argument("--version", action=_Version, nargs=0, help="show the version and exit")
+    add_version(parser)
     commands = parser.add_subparsers(required=True, metavar="COMMAND")
     run = commands.add_parser("run", help="read sensors over MQTT and publish forecasts")
-    run.add_argument("--site", type=Path, required=True, help="the site file")
     run.add_argument("--model", type=Path, metavar="DIR", help="a model folder; default: the starter model")
     run.set_defaults(command=_run)
     check = commands.add_parser("check", help="show the settings, the broker and each sensor's latest value")
-    check.add_argument("--site", type=Path, required=True, help="the site file")
     check.add_argument(
         "--seconds", type=_seconds, default=10.0, metavar="N", help="how long to listen; default: 10"
     )
     check.set_defaults(command=_check)
     record = commands.add_parser("record", help="print the messages on the site's input topics as a capture")
-    record.add_argument("--site", type=Path, required=True, help="the site file")
     record.add_argument(
         "--seconds", type=_seconds, default=math.inf, metavar="N", help="how long; default: until stopped"
     )
     record.set_defaults(command=_record)
     play = commands.add_parser("play", help="run the agent on a capture, and print what it would publish")
     play.add_argument("capture", type=Path, help="what `record` wrote, gzipped or not; - for standard input")
-    play.add_argument("--site", type=Path, required=True, help="the site file")
     play.add_argument("--model", type=Path, metavar="DIR", help="a model folder; default: the starter model")
     play.add_argument(
         "--every", type=_minutes, default=1, metavar="MINUTES", help="the time between forecasts; default: 1"
     )
     play.set_defaults(command=_play)
+    for command in commands.choices.values():
+        add_site(command)
+        add_version(command)
     options = parser.parse_args(arguments)
     handler = logging.StreamHandler()
     handler.addFilter(QuietLog())
     logging.basicConfig(level=logging.INFO, format="%(levelname)s %(message)s", handlers=[handler])
     return exit_status(parser.prog, lambda: options.command(options))
+
+
+def add_site(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument(
+        "--site", type=Path, default=Path("site.toml"), help="the site file; default: site.toml"
+    )
+
+
+def add_version(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument(
+        "--version", action=_Version, nargs=0, default=argparse.SUPPRESS, help="show the version and exit"
+    )
 
 
 class _Version(argparse.Action):
@@ -56,10 +67,11 @@ class _Version(argparse.Action):
     def __call__(self, parser: argparse.ArgumentParser, *_: object, **__: object) -> None:
         from importlib import metadata
 
+        program = parser.prog.split()[0]
         try:
-            print(parser.prog, metadata.version("sunahead"))
+            print(program, metadata.version("sunahead"))
         except metadata.PackageNotFoundError:
-            print(parser.prog, "(run from source)")
+            print(program, "(run from source)")
         parser.exit()
 
 
@@ -105,10 +117,15 @@ def _check(options: argparse.Namespace) -> int:
 
 
 def _run(options: argparse.Namespace) -> int:
-    from sunahead_agent.service.memory import keep_heap_small
+    try:
+        from sunahead_agent.service.memory import keep_heap_small
 
-    keep_heap_small()
-    from sunahead_agent.service.loop import Service
+        keep_heap_small()
+        from sunahead_agent.service.loop import Service
 
-    Service(load_settings(options.site), options.model).run()
+        Service(load_settings(options.site), options.model).run()
+    except (InputError, OSError) as error:
+        if is_machine_fault(error):  # systemd restarts after status 1, and never after 2
+            raise RunError(str(error)) from None
+        raise
     return 0

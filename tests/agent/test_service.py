@@ -1,5 +1,8 @@
+import errno
 import logging
+import os
 import threading
+from pathlib import Path
 
 import pytest
 
@@ -13,8 +16,10 @@ from sunahead_agent.service.inbox import Inbox
 from sunahead_agent.service.limits import QuietLog
 from sunahead_agent.settings.file import load_settings
 from sunahead_agent.settings.mqtt import MqttSettings
+from sunahead_trainer.cli import COMMANDS
 from tests import rig
 from tests.field import Field
+from tests.updates.bench import keyed_site
 
 
 def test_the_wait_between_tries_grows_to_a_limit_and_is_jittered():
@@ -79,6 +84,9 @@ def test_a_password_file_as_people_save_it(tmp_path, saved):
         ('username = "u"\npassword_file = "absent"', "Check `password_file`"),
         ('ca_file = "site.toml"', "holds no certificate"),
         ('cert_file = "site.toml"', "not a certificate and its key"),
+        ('host = "wss://u:hunter2@127.0.0.1"', 'transport = "websockets"'),
+        ('path = "/mqtt"', "for WebSockets alone"),
+        ('transport = "websockets"\npath = "mqtt"', "begin with a slash"),
         ('tls = false\nca_file = "site.toml"', "tls is false"),
     ],
 )
@@ -96,3 +104,51 @@ def test_the_command_gives_its_version_and_status_2_for_bad_settings(tmp_path, c
     assert capsys.readouterr().out.startswith("sunahead-agent ")
     assert main(["check", "--site", str(rig.write_site(tmp_path, extra="keep_days = 1"))]) == 2
     assert "agent.keep_days is 1" in capsys.readouterr().err
+
+
+@pytest.mark.parametrize("command", ["", *COMMANDS])
+def test_every_command_gives_the_version(sunahead, command):
+    result = sunahead(*command.split(), "--version")
+    assert (result.status, len(result.out.splitlines())) == (0, 1) and result.out.startswith("sunahead")
+
+
+@pytest.mark.parametrize("command", ["run", "check", "status"])
+def test_site_toml_is_the_default_and_sunahead_leads_to_the_agent(tmp_path, monkeypatch, sunahead, command):
+    monkeypatch.setattr("sunahead_agent.service.memory.keep_heap_small", lambda: None)
+    monkeypatch.chdir(tmp_path)
+    rig.write_site(tmp_path, extra="keep_days = 1")
+    result = sunahead(command)
+    assert (result.status, "site.toml, line" in result.err) == (2, True)
+    assert result.err.startswith("sunahead:" if command == "status" else "sunahead-agent:")
+
+
+@pytest.mark.parametrize("name", ["site.toml", "password", "fleet.pub", "power-hour.onnx"])
+@pytest.mark.parametrize(("cause", "status"), [(errno.EIO, 1), (errno.EACCES, 2)])
+def test_a_failing_disk_at_the_start_gives_the_status_that_systemd_restarts(
+    tmp_path, monkeypatch, name, cause, status
+):
+    def read_bytes(path, read=Path.read_bytes):
+        if path.name == name:
+            raise OSError(cause, os.strerror(cause), str(path))
+        return read(path)
+
+    (tmp_path / "password").write_text("sesame")
+    site_file = keyed_site(tmp_path, extra='[mqtt]\nusername = "u"\npassword_file = "password"')
+    monkeypatch.setattr(Path, "read_bytes", read_bytes)
+    monkeypatch.setattr("signal.signal", lambda *_: None)
+    monkeypatch.setattr("sunahead_agent.service.memory.keep_heap_small", lambda: None)
+    monkeypatch.setattr("sunahead_agent.service.loop.Service.run", lambda _: None)
+    assert main(["run", "--site", str(site_file)]) == status
+
+
+def test_a_healthy_agent_logs_its_first_reading_and_the_forecast_after_it(tmp_path, caplog):
+    caplog.set_level(logging.INFO)
+    field = Field(tmp_path, "system", now="2024-06-01T11:00:00Z")
+    for minute in range(3):
+        field.now += 60
+        field.uptime += 60
+        field.say(power=3000 + minute)
+        field.agent.tick()
+    reading, forecast = caplog.messages
+    assert reading == "The first reading has come, on 'sunahead/barn/sensors': power 3000 W"
+    assert f"is {field.forecasts['2024-06-01T11:01:00Z']['hour']['mean']:.0f} W (" in forecast

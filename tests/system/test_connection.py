@@ -18,10 +18,14 @@ from paho.mqtt.enums import CallbackAPIVersion
 from sunahead_agent.errors import RunError
 from sunahead_agent.messages import Message
 from sunahead_agent.service.broker import Broker, Connected
+from sunahead_agent.service.loop import Service
+from sunahead_agent.service.systemd import Systemd
+from sunahead_agent.settings.file import load_settings
 from sunahead_agent.settings.mqtt import MqttSettings
 from sunahead_agent.times import format_time, parse_time
 from sunahead_trainer.embedded_broker import free_port
 from tests import rig
+from tests.updates.bench import keyed_site
 from tests.weather import BARN
 
 pytestmark = pytest.mark.skipif(not rig.MOSQUITTO, reason="Mosquitto is not installed")
@@ -227,3 +231,64 @@ def test_systemd_hears_ready_with_no_broker_and_an_idle_agent_does_not_spin(tmp_
             while (state := manager.recv(100)) == b"WATCHDOG=1":
                 pass
             assert (state, process.wait(rig.PATIENCE)) == (b"STOPPING=1", 0)
+
+
+@pytest.mark.parametrize("agent_id", ["barn", None])
+def test_a_thread_that_cannot_start_is_tried_again(port, monkeypatch, agent_id):
+    failures, start = [RuntimeError("can't start new thread")], threading.Thread.start
+
+    def starting(thread):
+        if thread.name.startswith("paho") and failures:
+            raise failures.pop()
+        start(thread)
+
+    monkeypatch.setattr(threading.Thread, "start", starting)
+    with Broker(MqttSettings(port=port), [SENSORS], agent_id=agent_id) as connection:
+        connection.wait_until_connected(10)
+    assert not failures
+
+
+@pytest.mark.filterwarnings("ignore::pytest.PytestUnhandledThreadExceptionWarning")
+@pytest.mark.parametrize("dies", [True, False])
+def test_a_dead_thread_starves_the_watchdog(tmp_path, monkeypatch, dies):
+    fed, turns = [], iter(range(3, -1, -1))
+
+    def receive(broker, timeout):
+        broker._keeper.join(rig.PATIENCE if dies else 0)
+        service._stopping = not next(turns, 0)
+
+    monkeypatch.setattr("signal.signal", lambda *_: None)
+    monkeypatch.setattr("sunahead_agent.service.broker.back_off", lambda _: 1 / 0 if dies else 1)
+    monkeypatch.setattr(Broker, "receive", receive)
+    monkeypatch.setattr(Systemd, "feed_watchdog", lambda _: fed.append(True))
+    service = Service(load_settings(rig.write_site(tmp_path, port=free_port(), clock="system")), None)
+    service.run()
+    assert len(fed) == (0 if dies else 4)
+
+
+@pytest.mark.parametrize("encrypted", [False, True])
+def test_readings_forecasts_and_a_push_over_websockets(tmp_path, secure, sunahead, encrypted):
+    certificates, web_port = secure[0], free_port()
+    listener = (
+        f"allow_anonymous true\nlistener {web_port} 127.0.0.1\nsocket_domain ipv4\nprotocol websockets\n"
+    )
+    mqtt = f'[mqtt]\nport = {web_port}\ntransport = "websockets"\npath = "/any/path"\n'
+    if encrypted:
+        listener += f"certfile {certificates}/broker.crt\nkeyfile {certificates}/broker.key"
+        mqtt += f'ca_file = "{certificates}/ca.crt"'
+    site_file = keyed_site(tmp_path, extra=mqtt)
+    with (
+        rig.broker(tmp_path, settings=listener) as port,
+        rig.subscriber(port) as client,
+        rig.agent(site_file),
+    ):
+        online(client)
+        answered(client, NOON)
+        assert sunahead("push", "starter", "--site", site_file, "--key", tmp_path / "fleet.key").status == 0
+        wrong = [(port, "websockets", "did not agree to WebSockets"), (web_port, "tcp", "websockets")]
+        for number, transport, cause in wrong[: 0 if encrypted else 2]:
+            with (
+                Broker(MqttSettings(port=number, transport=transport), []) as connection,
+                pytest.raises(RunError, match=cause),
+            ):
+                connection.wait_until_connected(1)

@@ -14,20 +14,23 @@ from sunahead_agent.forecast import Issue
 from sunahead_agent.messages import Message, json_message
 from sunahead_agent.sensors.reader import SensorReader
 from sunahead_agent.service.clocks import Clock, MessageClock, SystemClock
+from sunahead_agent.service.first_signs import FirstSigns
 from sunahead_agent.service.health import HINTS, health
 from sunahead_agent.service.memory import give_back
 from sunahead_agent.settings.file import Settings
 from sunahead_agent.store.store import Store
-from sunahead_agent.times import HOUR, MINUTE
+from sunahead_agent.times import HOUR, MINUTE, format_time
 from sunahead_agent.updates.control import Control
 
 log = logging.getLogger(__name__)
 
 _LONGEST_SILENCE = 2.5 * MINUTE
-"""Without a forecast, on the system clock, before the agent no longer counts as forecasting."""
+"""On the system clock, an agent that has made no forecast for this long no longer counts as forecasting."""
 
 
 class Agent:
+    """Joins the sensors, the engine, the store and the outputs. A failure in one stops no other."""
+
     def __init__(
         self,
         settings: Settings,
@@ -36,12 +39,17 @@ class Agent:
         wall: Callable[[], float] = time.time,
         steady: Callable[[], float] = time.monotonic,
         every: int = MINUTE,
+        synchronised: Callable[[], bool] = lambda: True,
     ) -> None:
-        """Only the forecasts that are issued at a multiple of `every` seconds are published."""
+        """Only the forecasts that are issued at a multiple of `every` seconds are published.
+
+        `synchronised` says whether anything vouches for `wall`.
+        """
         self._every = every
         self._site = settings.site
         self._send_one = send
-        self._steady = steady
+        self._wall, self._steady = wall, steady
+        self._first_signs = FirstSigns()
         self._reader = SensorReader(settings)
         self._publishers = Publishers(settings)
         self._control = Control(settings, model_folder, lambda start, end: self.store.minutes(start, end))
@@ -51,7 +59,9 @@ class Agent:
         self._clock: Clock = (
             MessageClock(self.engine, self.store, self._surviving, wall)
             if settings.agent.clock == "messages"
-            else SystemClock(self.engine, self.store, self._surviving, self._reader.held, wall, steady)
+            else SystemClock(
+                self.engine, self.store, self._surviving, self._reader.held, wall, steady, synchronised
+            )
         )
         self.topics = [*self._reader.topics, *self._publishers.topics]
         self.control_topics = self._control.topics
@@ -97,6 +107,7 @@ class Agent:
                 self.engine.take_weather(weather)
             if readings := self._reader.read(message, self._clock.stamp()):
                 self._take_failed = True
+                self._first_signs.on_readings(readings, message.topic)
                 for forecasts in self._clock.take(readings):
                     self._announce(forecasts)
                 self._take_failed = False
@@ -116,6 +127,7 @@ class Agent:
     def stop(self) -> None:
         with self._surviving("The last save"):
             self._clock.save()
+        self._report()
         self.store.close()
         self._send([self.status("offline")])
 
@@ -137,6 +149,7 @@ class Agent:
         self._newest |= newest
         self._publish(list(newest.values()))
         self._forecast_at = self._steady()
+        self._first_signs.on_forecasts(list(newest.values()))
         with self._surviving("The model's probation"):
             self._send(self._control.on_forecasts(forecasts, self.engine))
         self._report()
@@ -162,8 +175,10 @@ class Agent:
             document = health(self.engine, self._clock.now, rejected) | {
                 "hints": [
                     *(HINTS[cause] for cause in self._hinted),
+                    *self._clock.hints(),
                     *self.engine.hints(self._clock.now or 0),
                 ],
+                "sent": format_time(self._wall()),
                 "errors": self._errors,
                 "uptime_s": round(uptime - self._started),
                 "store": self.store.health(),

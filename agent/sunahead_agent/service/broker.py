@@ -21,6 +21,7 @@ from sunahead_agent.settings.mqtt import MqttSettings
 __all__ = ["Broker", "Connected"]
 log = logging.getLogger(__name__)
 
+_USUAL_PATH = "/mqtt"
 _KEEPALIVE = 30
 """After this many silent seconds the broker is pinged, so that a dead connection is noticed."""
 _FIRST_WAIT, _LONGEST_WAIT = 0.5, 30.0
@@ -44,9 +45,14 @@ class _Client(Client):
     error: Exception | None
 
     def serve(self, settings: MqttSettings) -> Exception | None:
+        """Connect, wait until the connection ends, and return the exception that ended it, if any."""
         self.error, self.begun = None, threading.Event()
-        self.connect_async(settings.host, settings.port, _KEEPALIVE)
-        self.loop_start()
+        try:
+            self.connect_async(settings.host, settings.port, _KEEPALIVE)
+            self.loop_start()
+        except Exception as error:  # as when the process is out of threads or file handles
+            self._thread = None  # or paho would take its thread for started, and never start another
+            return error
         self.begun.wait()
         self.thread.join()
         return self.error
@@ -106,6 +112,11 @@ class Broker:
         self._client.disconnect()
         self._keeper.join(2)
 
+    @property
+    def keeps_trying(self) -> bool:
+        """False if the thread that reconnects has died, which only a restart mends."""
+        return self._keeper.is_alive()
+
     def wait_until_connected(self, timeout: float = 10) -> None:
         """For a command that cannot go on without the broker. Raises RunError with the cause."""
         deadline = time.monotonic() + timeout
@@ -137,7 +148,14 @@ class Broker:
                 self._last_sent.wait_for_publish(timeout)
 
     def _new_client(self) -> _Client:
-        client = _Client(CallbackAPIVersion.VERSION2, self._agent_id or "", reconnect_on_failure=False)
+        client = _Client(
+            CallbackAPIVersion.VERSION2,
+            self._agent_id or "",
+            transport=self._settings.transport,
+            reconnect_on_failure=False,
+        )
+        if self._settings.transport == "websockets":
+            client.ws_set_options(self._settings.path or _USUAL_PATH)
         client.on_socket_open = _send_at_once
         client.on_connect = self._on_connect
         client.on_subscribe = self._on_subscribe
@@ -166,7 +184,7 @@ class Broker:
             if accepted:
                 cause = connection_faults.LOST
             elif error:
-                cause = connection_faults.of_error(error)
+                cause = connection_faults.of_error(error, self._settings)
             else:
                 silence = (
                     connection_faults.NO_ANSWER
@@ -209,4 +227,9 @@ class Broker:
 
 def _send_at_once(_client: Client, _data: Any, connection: Any) -> None:
     """Turn Nagle's algorithm off, which would hold a small message back for up to 40 ms."""
-    connection.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
+    # By its number, since paho's wrapper for WebSockets has no options of its own.
+    twin = socket.socket(fileno=connection.fileno())
+    try:
+        twin.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
+    finally:
+        twin.detach()

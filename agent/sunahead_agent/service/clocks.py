@@ -18,6 +18,7 @@ from sunahead_agent.engine.replay import Replay
 from sunahead_agent.forecast import Issue
 from sunahead_agent.observations.reading import Reading
 from sunahead_agent.observations.site_state import LAST_INSTANT
+from sunahead_agent.service.clock_checks import LightCheck
 from sunahead_agent.store.store import Store
 from sunahead_agent.times import DAY, HOUR, MINUTE, format_time
 
@@ -34,6 +35,14 @@ _LONGEST_GAP = 366 * DAY
 """A stamp further ahead than this is believed only when the next one follows on from it."""
 _STAMPS_TO_GO_BACK = 12
 """This many old stamps in a row turn the messages clock back."""
+_DOUBTS = {
+    "clock:behind": "The clock is earlier than the store's last write. Check that it is set.",
+    "clock:unsynchronised": "Nothing vouches for this clock, and a wrong one spoils every forecast. "
+    "Switch NTP on or fit a real-time clock. If it is right, set `assume_synchronised = true` under [agent].",
+    "clock:against_light": "The light begins or ends at the wrong time of day. Check this machine's clock, "
+    "and the site's longitude.",
+}
+"""Under these flags the sun may not be where the clock puts it, so no forecast is `ok`. Each has a hint."""
 
 
 class Clock(ABC):
@@ -68,6 +77,13 @@ class Clock(ABC):
     @abstractmethod
     def save(self) -> None: ...
 
+    def hints(self) -> list[str]:
+        """Return a sentence with its remedy for each present doubt about this clock."""
+        return [_DOUBTS[flag] for flag in self._flags_at(self.now or 0) if flag in _DOUBTS]
+
+    def _flags_at(self, time: float) -> list[str]:
+        return [flag for flag, (start, end) in self._flagged.items() if start < time < end]
+
     def _flag(self, flag: str, now: float, seconds: float | None = None) -> None:
         """Put a flag on the forecasts that are issued in the `seconds` from `now`."""
         if seconds is None:  # long enough for a forecast to follow, however coarse the readings
@@ -76,10 +92,10 @@ class Clock(ABC):
 
     def _with_flags(self, forecasts: list[Issue]) -> list[Issue]:
         for number, forecast in enumerate(forecasts):
-            if flags := [flag for flag, span in self._flagged.items() if span[0] < forecast.issued < span[1]]:
+            if flags := self._flags_at(forecast.issued):
                 flags = list(dict.fromkeys((*forecast.flags, *flags)))
                 quality = forecast.quality
-                if quality == "ok" and "clock:behind" in flags:
+                if quality == "ok" and _DOUBTS.keys() & flags:
                     quality = "degraded"
                 forecasts[number] = replace(forecast, quality=quality, flags=tuple(flags))
         return forecasts
@@ -111,18 +127,20 @@ class SystemClock(Clock):
         held: Callable[[float], Sequence[Reading]],
         wall: Callable[[], float] = time.time,
         steady: Callable[[], float] = time.monotonic,
+        synchronised: Callable[[], bool] = lambda: True,
     ) -> None:
         """`held` gives the readings that are due just before a forecast."""
         super().__init__(engine, store, surviving)
         self._held = held
         self._wall, self._steady = wall, steady
         self._now, self._uptime = wall(), steady()
+        self._synchronised, self._started = synchronised, self._uptime
+        self._light = LightCheck(engine.site)
         self._issued: int | None = None
         self._doubted_until = float("-inf")
         store.restore(self._now)
         if store.time is not None and store.time > self._now + _SKEW:
-            # A board with no battery boots in the past. Until it is set, or has held its course for a day,
-            # what the engine learns under the wrong sun is not saved.
+            # A board with no battery boots in the past.
             log.warning(
                 "The clock says %s, but the store was written at %s. Check that the clock is set.",
                 *(format_time(self._now), format_time(store.time)),
@@ -142,6 +160,7 @@ class SystemClock(Clock):
                 self._store.restore(now)
             self._jumped(self._now, now)
             self._issued, self._doubted_until = None, float("-inf")
+            self._light = LightCheck(self._engine.site)
         self._now, self._uptime = now, uptime
         return now
 
@@ -150,6 +169,7 @@ class SystemClock(Clock):
         if len(timely) < len(readings):
             self._refuse_future(len(readings) - len(timely), max(reading.time for reading in readings))
         self._engine.take(timely)
+        self._light.take(timely)
         return iter(())
 
     def tick(self) -> list[Issue]:
@@ -159,14 +179,32 @@ class SystemClock(Clock):
         new_hour = self._issued is None or minute // HOUR != self._issued // HOUR
         self._issued = minute
         with self._surviving("Taking in held values"):
-            self._engine.take(self._held(minute))
+            self._engine.take(held := self._held(minute))
+            self._light.take(held)
+        with self._surviving("Checking the clock"):
+            self._doubt("clock:unsynchronised", not self._synchronised(), minute)
+            self._doubt("clock:against_light", self._light.disagrees(minute), minute)
         forecasts = [*self._engine.forecast(minute), *(self._engine.outlook(minute) if new_hour else [])]
         with self._surviving("Saving"):
-            self._store.save_if_due(self._now, learned=self._now >= self._doubted_until)
+            self._store.save_if_due(self._now, learned=self._may_save_learning())
         return self._with_flags(forecasts)
 
     def save(self) -> None:
-        self._store.save(self._now, learned=self._now >= self._doubted_until)
+        self._store.save(self._now, learned=self._may_save_learning())
+
+    def _may_save_learning(self) -> bool:
+        """What may have been learned under the wrong sun is not saved, until the clock has run for a day."""
+        unsynchronised = "clock:unsynchronised" in self._flagged and self._uptime - self._started < DAY
+        return self._now >= self._doubted_until and not unsynchronised
+
+    def _doubt(self, flag: str, doubted: bool, minute: int) -> None:
+        """Flag this minute's forecasts, or end the flag."""
+        if not doubted:
+            self._flagged.pop(flag, None)
+            return
+        if flag not in self._flagged:
+            log.warning(_DOUBTS[flag])
+        self._flag(flag, minute, MINUTE)
 
 
 class MessageClock(Clock):

@@ -4,6 +4,8 @@ import socket
 import ssl
 from typing import NamedTuple
 
+from paho.mqtt.client import WebsocketConnectionError
+
 from sunahead_agent.settings.mqtt import MqttSettings
 
 
@@ -22,13 +24,18 @@ LOST = ConnectionFault(
 )
 
 
-def of_error(error: BaseException) -> ConnectionFault:
+def of_error(error: BaseException, settings: MqttSettings) -> ConnectionFault:
     """Explain an exception that was raised while connecting."""
     if isinstance(error, ssl.SSLCertVerificationError):
         return ConnectionFault(
             f"its TLS certificate is not trusted ({error.verify_message}). "
             "Check `ca_file` and `host` under [mqtt], and this device's clock.",
             lasting=True,
+        )
+    reset_in_plain = isinstance(error, ConnectionResetError) and not settings.encrypted
+    if isinstance(error, WebsocketConnectionError) or (reset_in_plain and settings.transport == "websockets"):
+        return ConnectionFault(
+            "it did not agree to WebSockets. Check `port`, `path` and `tls` under [mqtt] against its address."
         )
     if isinstance(error, ssl.SSLError | ConnectionResetError):
         return ConnectionFault(
@@ -61,7 +68,8 @@ def of_hanging_up(settings: MqttSettings) -> ConnectionFault:
     """Explain a broker that closed the connection with no answer."""
     if not settings.encrypted:
         return ConnectionFault(
-            "it hung up without an answer. If that port speaks TLS, set `tls = true` under [mqtt]."
+            "it hung up without an answer. If that port speaks TLS, set `tls = true` under [mqtt]; "
+            'if it speaks WebSockets, set `transport = "websockets"`.'
         )
     return ConnectionFault(
         "it hung up after the TLS handshake, as it does when the client certificate is missing or not "

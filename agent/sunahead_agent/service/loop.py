@@ -9,6 +9,7 @@ from pathlib import Path
 from sunahead_agent.messages import Message
 from sunahead_agent.service.agent import Agent
 from sunahead_agent.service.broker import Broker
+from sunahead_agent.service.clock_checks import Synchronisation
 from sunahead_agent.service.inbox import Connected, Inbox
 from sunahead_agent.service.systemd import Systemd
 from sunahead_agent.settings.file import Settings
@@ -30,7 +31,8 @@ class Service:
         self._stopping = False
         for number in (signal.SIGTERM, signal.SIGINT):
             signal.signal(number, self._on_signal)
-        self._agent = agent = Agent(settings, model_folder, self._send)
+        synchronised = (lambda: True) if settings.agent.assume_synchronised else Synchronisation()
+        self._agent = agent = Agent(settings, model_folder, self._send, synchronised=synchronised)
         self._page = None
         if settings.page.port is not None:
             from sunahead_agent.page.page import Page  # only here, so that it costs no memory when off
@@ -63,7 +65,7 @@ class Service:
                 agent.tick()
                 if self._page:
                     self._page.renew()
-                if agent.forecasting:
+                if agent.forecasting and self._broker.keeps_trying:
                     systemd.feed_watchdog()
             systemd.notify("STOPPING=1")
             self._inbox.close()

@@ -16,6 +16,8 @@ class AgentSettings:
     keep_days: int = 731
     """Two years, so that retraining sees each season twice."""
     max_messages_per_second: int = 500
+    assume_synchronised: bool = False
+    """The machine's clock is kept right in a way that the agent cannot see."""
 
     def __post_init__(self) -> None:
         require_range("keep_days", self.keep_days, 10, 36_600, "days")

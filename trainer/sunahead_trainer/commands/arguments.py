@@ -4,11 +4,8 @@ import argparse
 from datetime import UTC, datetime
 from pathlib import Path
 
+from sunahead_agent.cli import add_site as add_site
 from sunahead_agent.errors import InputError
-
-
-def add_site(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument("--site", type=Path, required=True, help="the site file")
 
 
 def add_history(parser: argparse.ArgumentParser) -> None:
