@@ -40,6 +40,8 @@ class Outcome(NamedTuple):
     sensors: list[str]
     blend_share: float | None
     """A published method's share of its blend with damped persistence."""
+    outlook_skill: float | None
+    """A published method's skill over "same as yesterday", as `sunahead backtest` measures it."""
     training_seconds: float
     """Processor time, all on one core."""
     model_bytes: int
@@ -78,7 +80,14 @@ def _measure(run: Run, table: pd.DataFrame) -> Outcome:
             size = sum(file.stat().st_size for file in Path(folder).iterdir())
         share = blend_share(model, case.variable)
     result = sunahead.backtest(table[case.split - RUN_UP :], settings, model, start=case.split)
-    return Outcome(case.score(result.forecasts), list(table), share, seconds, size)
+    outlook_skill = None if share is None else _outlook_skill(result.scores)
+    return Outcome(case.score(result.forecasts), list(table), share, outlook_skill, seconds, size)
+
+
+def _outlook_skill(scores: pd.DataFrame) -> float:
+    days = scores[scores["baseline"] == "yesterday"]
+    ours, theirs = ((days[column] ** 2 * days["rows"]).sum() for column in ("rmse", "baseline_rmse"))
+    return float(1 - (ours / theirs) ** 0.5)
 
 
 def _code() -> list[Path]:

@@ -1,10 +1,16 @@
 """Each paper's comparison, as figures by row name. The models are bare: nothing is blended in."""
 
+from typing import Any
+
 import numpy as np
 from sklearn.cluster import KMeans
 
 from benchmarks.papers.trial import Trial
-from sunahead_agent.arrays import Floats
+from sunahead_agent.arrays import Floats, Ints
+from sunahead_agent.features.target import TYPICAL_INDEX
+from sunahead_agent.features.window import Window, blocks, fill
+from sunahead_agent.model.clusters import Clusters
+from sunahead_agent.observations.timeline import DAY_MINUTES
 from sunahead_trainer.comparison.arima import ARMA_ORDERS, arima_forecasts
 from sunahead_trainer.methods.examples import Examples
 from sunahead_trainer.methods.fitted import Effort
@@ -16,12 +22,14 @@ from sunahead_trainer.methods.published.gra_svr.measured_weather import with_mea
 from sunahead_trainer.methods.published.gra_svr.svr import MOST_SAMPLES, fit_svr
 from sunahead_trainer.methods.published.kmeans_nar.fit import fit_networks
 from sunahead_trainer.methods.published.parts.assembly import forecast
+from sunahead_trainer.methods.published.tsc_mlp.fit import WEATHER as TSC_WEATHER
 from sunahead_trainer.methods.published.tsc_mlp.fit import fit_sub_trains
 from sunahead_trainer.methods.published.tsc_mlp.seeding import tsc_kmeans
 from sunahead_trainer.methods.published.wavelet_fusion.fit import fit_fused_levels
 
 Figures = dict[str, str]
 _CLUSTERS, _RUNS = 8, 20
+"""The seeding trial's number of clusters, and the runs over which a random start is averaged."""
 _CLEAR_DAY = 0.9
 """The least mean index of a clear day."""
 
@@ -40,33 +48,67 @@ def tsc_seeding(trial: Trial, effort: Effort) -> Figures:
 def tsc_mlp(trial: Trial, effort: Effort) -> Figures:
     """RMSE over all hours."""
     sensors = trial.data.sensors
+    daily = fit_sub_trains(trial.hour, sensors, effort, DAY_MINUTES, [0])
     hours = {
         "1 h, hourly clustering": forecast(fit_sub_trains(trial.hour, sensors, effort, 60, [0]), trial.hours),
-        "1 h, daily clustering": forecast(
-            fit_sub_trains(trial.hour, sensors, effort, 1440, [0]), trial.hours
-        ),
+        "1 h, daily clustering": forecast(daily, trial.hours),
         "1 h, daily, other days admitted": forecast(fit_sub_trains(trial.hour, sensors, effort), trial.hours),
+    }
+    if set(sensors) & set(TSC_WEATHER):
+        hours["1 h, the same without weather inputs"] = forecast(
+            fit_sub_trains(trial.hour, (), effort), trial.hours
+        )
+    hours |= {
         "1 h, smart persistence": trial.smart_persistence(),
+        "1 h, damped persistence": trial.damped_persistence(),
     }
     days = {
         "daily, other days admitted": forecast(fit_sub_trains(trial.outlook, sensors, effort), trial.days),
         "same as yesterday": trial.yesterday(),
     }
-    return {name: f"{trial.score(trial.hours, index).rmse:.1f}" for name, index in hours.items()} | {
-        f"{24 * day + 24} h, {name}": f"{trial.score(trial.days, index, day).rmse:.1f}"
-        for day in (0, 1)
-        for name, index in days.items()
+    return (
+        {name: f"{trial.score(trial.hours, index).rmse:.1f}" for name, index in hours.items()}
+        | {
+            f"{24 * day + 24} h, {name}": f"{trial.score(trial.days, index, day).rmse:.1f}"
+            for day in (0, 1)
+            for name, index in days.items()
+        }
+        | _right_picks(trial.hours, daily.clusters)
+    )
+
+
+def _right_picks(hours: Examples, clusters: dict[str, Any]) -> Figures:
+    """How often three rules pick the sub-train that the day turns out to belong to."""
+
+    def by_mean_of_day_up_to(ends: Ints) -> Ints:
+        mean = fill(
+            Window(hours.site_state, hours.variable, ends).index(hours.variable, blocks(DAY_MINUTES, 1)),
+            TYPICAL_INDEX,
+        )
+        return np.abs(mean - clusters["mean_index"]).argmin(axis=1)
+
+    own = by_mean_of_day_up_to((hours.ends // DAY_MINUTES + 1) * DAY_MINUTES)
+    picks = {
+        "by principal components": Clusters(clusters)
+        .weights(hours.feature(clusters["feature"]))
+        .argmax(axis=1),
+        "by the last 24 hours' mean": by_mean_of_day_up_to(hours.ends),
+        "by always taking the commonest": np.bincount(own).argmax(),
     }
+    return {f"Right sub-train, {rule}": f"{np.mean(pick == own):.0%}" for rule, pick in picks.items()}
 
 
 def kmeans_nar(trial: Trial, effort: Effort) -> Figures:
     """RMSE in daylight, and its share of the mean."""
     hours = trial.hours
     arma = arima_forecasts(trial.past, hours.variable, hours.times, 60, ARMA_ORDERS)
+    model = fit_networks(trial.hour, effort)
     forecasts = {
-        "k-means and NAR": forecast(fit_networks(trial.hour, effort), hours),
+        "k-means and NAR": forecast(model, hours),
+        "The global network alone": model.overall.extend(hours.feature(model.features[0]), 1)[:, -1:],
         "ARMA": arma / (hours.clear * hours.peak),
         "Smart persistence": trial.smart_persistence(),
+        "Damped persistence": trial.damped_persistence(),
     }
     scores = {name: trial.score(hours, index, nights=False) for name, index in forecasts.items()}
     return {name: f"{score.rmse:.1f} ({score.nrmse_by_mean:.3f})" for name, score in scores.items()}
@@ -101,7 +143,9 @@ def gra_svr(trial: Trial, effort: Effort) -> Figures:
         for name, index in forecasts.items():
             score = trial.score(told.subset(rows), index[rows], nights=False)
             figures[f"{kind}: {name}"] = f"{score.mae:.1f} ({score.r2:.3f})"
-    return figures
+    groups = model.notes["clusters"].values()
+    floored = sum(group["learned_from"] > group["over_threshold"] for group in groups)
+    return figures | {"Clusters whose training days the floor chose": f"{floored} of {len(groups)}"}
 
 
 def ga_mlp(trial: Trial, effort: Effort) -> Figures:
@@ -118,9 +162,18 @@ def ga_mlp(trial: Trial, effort: Effort) -> Figures:
         },
     }
     forecasts = {name: forecast(model, trial.hours) for name, model in models.items()}
-    forecasts["Smart persistence"] = trial.smart_persistence()
+    forecasts |= {
+        "Smart persistence": trial.smart_persistence(),
+        "Damped persistence": trial.damped_persistence(),
+    }
     scores = {name: trial.score(trial.hours, index) for name, index in forecasts.items()}
-    return {name: f"{score.rmse:.1f} ({score.nrmse_by_range:.4f})" for name, score in scores.items()}
+    figures = {name: f"{score.rmse:.1f} ({score.nrmse_by_range:.4f})" for name, score in scores.items()}
+    selected = [search.inputs[column].name for column in search.selected.columns[:-SLOT_COLUMNS]]
+    return figures | {
+        "Rows that DBSCAN dropped": f"{1 - search.clean.sum() / trial.hour.examples.training.sum():.1%}",
+        "Other sensors that NSGA-II kept": ", ".join(name for name in selected if name in trial.data.sensors)
+        or "none",
+    }
 
 
 def wavelet_fusion(trial: Trial, effort: Effort) -> Figures:

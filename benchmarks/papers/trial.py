@@ -2,6 +2,7 @@
 
 import functools
 from dataclasses import replace
+from pathlib import Path
 
 import numpy as np
 
@@ -11,16 +12,25 @@ from sunahead_agent.observations.timeline import DAY_MINUTES
 from sunahead_trainer.comparison.measures import Measures, measures
 from sunahead_trainer.evaluation.windows import Past, measured
 from sunahead_trainer.methods.examples import Examples, TrainingData, observe
+from sunahead_trainer.methods.published.parts.blend import hour_damping
 from sunahead_trainer.methods.published.parts.horizon import Horizon, hour_horizon, outlook_horizon
+
+_DIMMEST = 0.02
+"""An hour whose clear-sky value is under this share of full sun counts as dark, as it does in training."""
 
 
 class Trial:
-    def __init__(self, case: Case) -> None:
+    """One site's training data, and the examples after its split on which a bare model is scored."""
+
+    def __init__(self, case: Case, weather: Path | None = None) -> None:
+        """`weather` is a file of the weather forecasts that were out at the time, where there is one."""
+        self.weather = weather
         table, site = case.table().resample("h", label="right", closed="right").mean(), case.settings().site
         self.data = TrainingData(table[: case.split], observe(table[: case.split], site), case.variable)
         whole = TrainingData(table, observe(table, site), case.variable)
         self.past = Past(table, whole.site_state)
         self.hours = whole.hour.subset(whole.hour.times >= case.split.timestamp())
+        """The hours that are scored."""
         outlooks = whole.outlook
         midnights = (outlooks.times >= case.split.timestamp()) & (outlooks.ends % DAY_MINUTES == 0)
         self.days = outlooks.subset(midnights & outlooks.clear[:, :24].any(axis=1))
@@ -39,7 +49,7 @@ class Trial:
         return horizon
 
     def score(self, examples: Examples, index: Floats, day: int = 0, nights: bool = True) -> Measures:
-        """Of the first slot or, for outlooks, of the first or second `day`.
+        """Return the errors of the first slot or, for outlooks, of the first or second `day`.
 
         With `nights`, as most of the papers have it, the dark hours are added as zeros without error.
         """
@@ -55,8 +65,11 @@ class Trial:
     def smart_persistence(self) -> Floats:
         return self.hour.starting_index({self.hour.persisted: self.hours.feature(self.hour.persisted)})
 
+    def damped_persistence(self) -> Floats:
+        return self.hours.feature(self.hour.persisted) @ hour_damping(1)
+
     def yesterday(self) -> Floats:
-        """The last measured day's values, as the indices that they would be on the two days ahead."""
+        """Return the last measured day's values, as the indices that they would be on the two days ahead."""
         days = self.days
         values = measured(
             days.site_state, days.variable, days.ends[:, None] + 60 * (np.arange(48) % 24 - 24), 60
@@ -66,5 +79,5 @@ class Trial:
 
     @functools.cached_property
     def _dark_per_lit(self) -> float:
-        lit = np.mean(self.days.feature("clear_ahead:60:24") > 0.02)
+        lit = np.mean(self.days.feature("clear_ahead:60:24") > _DIMMEST)
         return float((1 - lit) / lit)
