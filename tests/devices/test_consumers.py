@@ -19,7 +19,8 @@ from sunahead_agent.settings.outputs import OutputSettings
 from sunahead_agent.times import parse_time
 from sunahead_agent.variables import VARIABLES
 from tests.devices.bench import NOON, ROOT
-from tests.weather import BARN
+from tests.field import Field
+from tests.weather import BARN, history
 
 SCHEMA = json.loads((ROOT / "docs/forecast.schema.json").read_text())
 MIDNIGHT = parse_time("2026-06-02T00:00:00", BARN.zone)
@@ -172,7 +173,7 @@ def test_without_a_scale_every_figure_is_unknown_and_the_zeros_leave_no_trace():
     sent["health"] = {"skill": {"power": {"skill": None}}, "hints": [], "weather": None}
     known = {name: entity[0] for name, entity in entities(chosen, sent).items() if entity[0] != "None"}
     assert known == {"Sky": "haze", "Power forecast quality": "fallback", "Hints": "No hints"}
-    assert chosen.days.snapshot() == []
+    assert chosen.days.state() == []
 
 
 def days_at(chosen, time, watts, outlook=None):
@@ -209,20 +210,30 @@ def test_days_follow_the_sites_calendar(zone, eve, hours):
     starts = [parse_time(slot["start"]) for slot in tomorrow["slots"]]
     assert starts == list(range(int(midnight), int(midnight) + hours * 3600, 1800))
     assert days_at(chosen, midnight, 0)["today"]["date"] == tomorrow["date"]
-    assert chosen.days.snapshot()[0][0] == midnight
+    assert chosen.days.state()[0][0] == midnight
 
 
-@pytest.mark.parametrize("snapshot", [None, 5, "text", [[1, 2]], [[1, 2, None, 4]], [[1e999, 1, 1, 1]]])
-def test_a_stored_curve_that_cannot_be_read_is_left_out(snapshot):
-    chosen = publishers(home_assistant=True)
-    chosen.days.restore(snapshot)
-    assert days_at(chosen, NOON, 4000, outlook=0)["today"]["energy_wh"] == 4000
+@pytest.mark.parametrize("power_cut", [False, True])
+def test_todays_past_slots_survive_a_restart(tmp_path, power_cut):
+    field = Field(tmp_path, site=replace(BARN, capacity_w=5000))
+    field.settings = replace(field.settings, outputs=OutputSettings(home_assistant=True))
+    field.start()
+    table = history(days=1)[["power"]]
+    field.feed(table[28:40])
+    before = field.last("days")["today"]["slots"]
+    if not power_cut:
+        field.agent.stop()
+    field.start()
+    field.feed(table[48:49])  # two hours later
+    after = field.last("days")["today"]["slots"]
+    assert [slot["start"] for slot in after] == [slot["start"] for slot in before]
+    assert after[:5] == before[:5] and all(slot["mean"] for slot in after[:12])
 
 
 def test_every_documented_flag_has_its_plain_words():
     flags = ["stale:temp_air", "weather:stale", "new:{0}"]
     assert [explain(flag) for flag in flags] == [
-        "Readings of air temperature have stopped arriving.",
+        "No usable reading of air temperature has come for a while.",
         "The weather forecast is more than a day old.",
         'The forecast is flagged "new:{0}".',
     ]

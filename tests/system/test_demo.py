@@ -1,10 +1,12 @@
 import contextlib
+import json
 import os
 import re
 import signal
 import subprocess
 import sys
 import time
+import urllib.request
 from pathlib import Path
 
 import numpy as np
@@ -35,8 +37,18 @@ def demo(folder, *arguments):
 
 def test_the_demo_runs_to_its_end_and_a_second_run_can_be_stopped(tmp_path):
     folder = tmp_path / "demo-output"
-    with demo(tmp_path, "--days", "2") as process:
-        out, err = process.communicate(timeout=280)
+    with demo(tmp_path, "--days", "2", "--stay") as process:
+        out = ""
+        while not (address := re.search(r"page is at (\S+)", out)):
+            out += (line := process.stdout.readline())
+            assert line, process.stderr.read()
+        issued = set()
+        while len(issued) < 2:  # the page moves on
+            with urllib.request.urlopen(address[1] + "api") as answer:
+                issued |= {each["issued"] for each in json.load(answer)["forecast"].values()}
+            time.sleep(0.2)
+        os.killpg(process.pid, signal.SIGINT)  # as Ctrl-C does
+        _, err = process.communicate(timeout=120)
         assert process.returncode == 0, err
     assert "192 forecasts came back" in out
     assert float(re.search(r"within (\S+) W", out)[1]) <= 5  # 0.1% of the peak

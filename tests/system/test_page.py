@@ -7,8 +7,6 @@ import socket
 import subprocess
 import sys
 import time
-import urllib.error
-import urllib.request
 from dataclasses import replace
 
 import pytest
@@ -184,7 +182,7 @@ def test_a_browser_follows_a_running_agent_until_it_stops(tmp_path, port, tab):
             client.publish(BARN.topic("sensors"), {"time": moment.isoformat(), **row})
         last = client.expect(BARN.topic("forecast/power"), lambda f: f["issued"] == "2024-05-01T10:00:00Z")
 
-        tab.get_by_text("Wednesday 1 May, 12:00").wait_for()  # with no reload, and in the site's time
+        tab.get_by_text("1 May, 12:00").wait_for()  # with no reload, and in the site's time
         assert tab.inner_text("#hour-mean") == f"{last['hour']['mean'] / 1000:.1f} kW"
         assert last["cluster"]["name"] in tab.inner_text("#sky")
         assert f"{table['power'].sum() / 4000:.1f} kWh" in tab.inner_text("#figures")

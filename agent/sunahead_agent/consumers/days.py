@@ -31,18 +31,14 @@ class Days:
         self._basis: tuple[int, Outlook | None] = (0, None)
         """The quarter in which the curve was last renewed, and the outlook that it followed."""
 
-    def snapshot(self) -> list[list[int]]:
+    def state(self) -> list[list[int]]:
         """Return the curve as plain data, to be stored."""
         return [[start, *watts] for start, watts in sorted(self._curve.items())]
 
-    def restore(self, snapshot: Any) -> None:
-        """Go on from a snapshot. One that cannot be read costs only the chart of the hours gone by."""
-        try:
-            self._curve = {
-                int(start): [int(mean), int(low), int(high)] for start, mean, low, high in snapshot
-            }
-        except (TypeError, ValueError, OverflowError):
-            self._curve = {}
+    def restore(self, state: Any) -> None:
+        """Take back a stored curve, under whatever has been forecast since the start."""
+        stored = {int(start): [int(mean), int(low), int(high)] for start, mean, low, high in state}
+        self._curve = stored | self._curve
 
     def message(self, forecast: Forecast, outlook: Outlook | None, quarters: Quarters) -> Message:
         """Take in the newest `quarters`, which were joined from the other two, and describe both days."""

@@ -23,7 +23,7 @@ VARIABLE_NAMES = {
 
 MEANINGS = {
     "missing:{}": "No reading of {} has arrived yet.",
-    "stale:{}": "Readings of {} have stopped arriving.",
+    "stale:{}": "No usable reading of {} has come for a while.",
     "impossible:{}": "The last reading of {} was impossible, and was left out.",
     "negative:{}": "The last reading of {} was well below zero in daylight, and was left out.",
     "stuck:{}": "The sensor for {} keeps repeating one value, so it is not believed.",

@@ -1,6 +1,7 @@
 """`sunahead demo`: trains on a real series, runs the agent on it, and scores the forecasts."""
 
 import argparse
+import contextlib
 import functools
 import shlex
 import shutil
@@ -15,9 +16,11 @@ from sunahead_agent.errors import InputError
 from sunahead_agent.forecast import FIGURES
 from sunahead_agent.model.folder import load_model
 from sunahead_agent.settings.file import load_settings
+from sunahead_agent.times import HOUR
 from sunahead_trainer.demo.display import beside_measured, listing, save_plot
-from sunahead_trainer.demo.live import forecast_live
+from sunahead_trainer.demo.live import forecast_live, live_agent
 from sunahead_trainer.demo.series import CREDIT, SITE_FILE, SPLIT, UNSEEN_DAYS, read_series
+from sunahead_trainer.embedded_broker import free_port
 from sunahead_trainer.evaluation.backtest import run_backtest
 from sunahead_trainer.evaluation.scores import describe
 from sunahead_trainer.evaluation.windows import evaluate
@@ -42,6 +45,9 @@ To do the same for your own site, with your inverter's export as history.csv:
 
 Take a DATE some weeks before the history ends, so that the score comes from unseen days.
 With no history yet, leave out --model: the starter model forecasts from the first day."""
+_WATCHED_HOURS = 39, 12
+"""How long before the last midnight the page's slow replay starts and stops: at 9:00, and the next noon."""
+_SECONDS_A_READING = 2.5
 
 say = functools.partial(print, flush=True)
 
@@ -53,6 +59,7 @@ def configure(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
         "--days", type=int, default=UNSEEN_DAYS, metavar="N", help=f"days to replay; default: {UNSEEN_DAYS}"
     )
+    parser.add_argument("--stay", action="store_true", help="then show the agent's page, until Ctrl-C")
 
 
 def run(options: argparse.Namespace) -> int:
@@ -87,7 +94,28 @@ def run(options: argparse.Namespace) -> int:
     say(describe("power", evaluations["power"]))
     write_report(report, table, settings, [Run(backtest.model.id, backtest, evaluations)])
     say(_CLOSING.format(plot=plot, report=report.resolve().as_uri(), activate=_activation()))
+    if options.stay:
+        with contextlib.suppress(KeyboardInterrupt):
+            _stay_on_the_page(unseen, model, log)
+    else:
+        say("To watch the demo's agent on its page: sunahead demo --stay")
     return 0
+
+
+def _stay_on_the_page(table: pd.DataFrame, model: Path, log: Path) -> None:
+    """Replay the days again with the page on, the last of them slowly enough to watch, and never return."""
+    port = free_port()
+    start, stop = (table.index[-1] - pd.Timedelta(hours=hours) for hours in _WATCHED_HOURS)
+    with live_agent(f"{SITE_FILE}[page]\nport = {port}\n", model, log) as agent:
+        start = max(start, table.index[0])
+        agent.send(table[:start])
+        say(f"\nThe agent's page is at http://127.0.0.1:{port}/ until you press Ctrl-C.")
+        for time in table[start:stop].index[1:]:
+            agent.send(table[time:time])
+            if table["power"][time] > 0:  # the night goes by at once
+                agent.idle(_SECONDS_A_READING)
+        while True:
+            agent.idle(HOUR)
 
 
 def _claim(folder: Path) -> None:

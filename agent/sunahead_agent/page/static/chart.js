@@ -3,8 +3,8 @@
 import { HOUR, MINUTE, QUARTER, element, scaleFor } from "./format.js";
 
 const MARGIN = { top: 24, right: 4, bottom: 20, left: 4 };
-const TICK_SPACING = 64; // the least pixels between two labels of time
-const LONGEST_JOIN = 10 * MINUTE; // measurements further apart than this have a gap between them
+const TICK_SPACING = 54; // the least pixels between two labels of time
+const LONGEST_JOIN = 5 * MINUTE; // measurements further apart than this have a gap between them
 
 function shape(tag, attributes, ...children) {
   const node = document.createElementNS("http://www.w3.org/2000/svg", tag);
@@ -27,44 +27,54 @@ function smooth(points) {
   }).join("");
 }
 
-/** Return a round step that divides `highest` into four parts at most. */
+/** Return a round step that divides `highest` into five parts at most. */
 function gridStep(highest) {
-  const magnitude = 10 ** Math.floor(Math.log10(highest / 4));
-  return magnitude * [1, 2, 5, 10].find((multiple) => 4 * multiple * magnitude >= highest);
+  const magnitude = 10 ** Math.floor(Math.log10(highest / 5));
+  return magnitude * [1, 2, 5, 10].find((multiple) => 5 * multiple * magnitude >= highest);
 }
 
+/**
+ * Return the measurements as runs of points, with a gap between two runs. A reading that covers several
+ * rows becomes one point, so that a slow sensor draws a line and no staircase.
+ */
 function unbroken(measured) {
   const runs = [];
-  measured.forEach((point, at) => {
-    if (!at || point.time - measured[at - 1].time > LONGEST_JOIN) runs.push([]);
-    runs.at(-1).push(point);
-  });
-  return runs;
+  for (const { time, seconds, mean } of measured) {
+    const start = time - seconds, last = runs.at(-1)?.at(-1);
+    if (!last || start - last.end > LONGEST_JOIN) runs.push([{ start, end: time, mean }]);
+    else if (mean > 0 && mean === last.mean && time - last.start <= HOUR) last.end = time;
+    else runs.at(-1).push({ start, end: time, mean });
+  }
+  return runs.map((run) => [
+    ...run.map(({ start, end, mean }) => ({ time: (start + end) / 2, mean })),
+    { time: run.at(-1).end, mean: run.at(-1).mean },
+  ]);
 }
 
 /**
  * Fill `box` with a chart of the time from `start` to `end`.
- * `measured` holds {time, mean}, and `forecast` holds {time, mean, p10, p90}. With `now`, the hour after
- * it is marked.
+ * `measured` holds {time, seconds, mean} for the seconds up to each time,
+ * and `forecast` holds {time, mean, p10, p90}.
+ * With `now`, the hour after it is marked.
  */
 export function drawChart(box, { label, start, end, now, measured = [], forecast, unit, calendar }) {
   const within = (point) => start <= point.time && point.time <= end;
-  [measured, forecast] = [measured.filter(within), forecast.filter(within)];
+  [measured, forecast] = [measured.filter(({ time, seconds }) => start <= time - seconds && time <= end), forecast.filter(within)];
   const points = [...measured, ...forecast];
   const highest = Math.max(0, ...points.map((point) => Math.max(point.mean, point.p90 ?? 0)));
   if (highest < 1) return box.replaceChildren(element("p", "soft", "There is nothing to draw yet."));
 
   const { clientWidth: width, clientHeight: height } = box, floor = height - MARGIN.bottom;
-  const scale = scaleFor(highest, unit), step = gridStep(highest), top = Math.max(highest, step * Math.round(highest / step));
-  const left = MARGIN.left + 7 * `${scale.number(step * Math.floor(top / step), 0)} ${scale.unit}`.length;
+  const scale = scaleFor(highest, unit), step = gridStep(highest), top = step * Math.ceil(highest / step);
+  const left = MARGIN.left + 7 * `${scale.number(top, 0)} ${scale.unit}`.length;
   const x = (time) => left + ((width - left - MARGIN.right) * (time - start)) / (end - start);
   const y = (value) => floor - ((floor - MARGIN.top) * Math.max(value, 0)) / top;
   const xy = (list, key) => list.map((point) => [x(point.time), y(point[key])]);
   const upright = (time, kind) => shape("line", { class: kind, x1: x(time), x2: x(time), y1: MARGIN.top - 4, y2: floor });
   const svg = shape("svg", { width, height, role: "img", "aria-label": label });
 
-  for (let value = 0; value <= top; value += step) {
-    const text = scale.number(value, 0) + (value + step > top ? ` ${scale.unit}` : "");
+  for (let line = 0; line * step <= top; line++) {
+    const value = line * step, text = scale.number(value, 0) + (value === top ? ` ${scale.unit}` : "");
     svg.append(
       shape("line", { class: "grid", x1: left, x2: x(end), y1: y(value), y2: y(value) }),
       shape("text", { x: left - 8, y: y(value) + 4, "text-anchor": "end" }, text),
@@ -89,7 +99,7 @@ export function drawChart(box, { label, start, end, now, measured = [], forecast
     svg.append(shape("path", { class: "mean", d: `M${smooth(xy(forecast, "mean"))}` }));
   }
   for (const run of unbroken(measured)) {
-    const d = `M${xy(run, "mean").join("L")}`;
+    const d = `M${smooth(xy(run, "mean"))}`;
     svg.append(shape("path", { class: "under", d: `${d}V${floor}H${x(run[0].time)}Z` }), shape("path", { class: "measured", d }));
   }
   if (now && within({ time: now })) {

@@ -45,7 +45,7 @@ export function calendarFor(timeZone) {
     return (time) => format.format(1000 * time);
   };
   const digits = writer({ hour: "2-digit", minute: "2-digit", hourCycle: "h23" }, "en-GB");
-  const date = writer({ weekday: "long", day: "numeric", month: "long" });
+  const date = writer({ weekday: "short", day: "numeric", month: "short" });
   return {
     date,
     time: writer({ timeStyle: "short" }),

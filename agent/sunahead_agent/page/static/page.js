@@ -96,7 +96,7 @@ function showFigures(forecast, outlook, measured) {
     card("Last measured", latest && Math.max(latest.mean, 0), unit, latest && `at ${calendar.time(latest.time)}`),
     card("So far today", latest && soFar, energyUnit, peak?.mean > 0 ? `peak of ${scaleFor(peak.mean, unit).text(peak.mean)}` : "measured"),
     days
-      ? card("Rest of today", days.remaining_wh, energyUnit, days.remaining_wh ? "still to come" : "the sun has set")
+      ? card("Rest of today", days.remaining_wh, energyUnit, days.remaining_wh ? "still to come" : "no more is expected")
       : card("Rest of today", today?.mean, energyUnit, today && `from ${calendar.time(since)}`),
     card("Tomorrow", tomorrow?.mean, energyUnit, band(tomorrow)),
   );
@@ -127,7 +127,7 @@ function showRows(id, ...rows) {
 
 function showDetails(forecast) {
   const { sensors = {}, rejected = {}, weather, neighbours, errors, uptime_s: uptime } = data.health;
-  const ago = (seconds) => (seconds == null ? "never" : `${duration(seconds)} ago`);
+  const ago = (seconds) => (seconds == null ? "never" : seconds < 1 ? "just now" : `${duration(seconds)} ago`);
   const skill = (score) => (score?.skill == null ? "not scored yet" : `${percent(Math.abs(score.skill))} ${score.skill < 0 ? "worse" : "better"}`);
   const leftOut = Object.entries(rejected).filter(([, count]) => count);
   showRows(
@@ -139,7 +139,7 @@ function showDetails(forecast) {
   );
   showRows(
     "weather",
-    weather ? ["Source", weather.source === "open-meteo" ? "Open-Meteo" : "MQTT"] : ["None is coming in. A weather forecast makes the outlook much better."],
+    weather ? ["Source", weather.source === "open-meteo" ? "Open-Meteo" : "MQTT"] : ["None is coming in. A weather forecast improves the outlook."],
     weather && ["Issued", ago(weather.age_s)],
     weather?.hours != null && ["Reaches ahead", `${weather.hours} h`],
     weather?.weight?.[target] != null && ["Weight in the outlook", percent(weather.weight[target])],
