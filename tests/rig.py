@@ -56,6 +56,17 @@ def agent(site_file, *arguments):
     )
 
 
+def eventually(attempt, accept=bool, timeout=PATIENCE, pause=0.02):
+    """The first result of `attempt` that `accept` takes. A server that is not up yet counts as a no."""
+    deadline, result = time.monotonic() + timeout, None
+    while time.monotonic() < deadline:
+        with contextlib.suppress(OSError):
+            if accept(result := attempt()):
+                return result
+        time.sleep(pause)
+    raise AssertionError(f"it never came about; the last result was {result!r}")
+
+
 class Subscriber:
     """A client that keeps all it receives."""
 

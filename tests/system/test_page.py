@@ -6,7 +6,6 @@ import shutil
 import socket
 import subprocess
 import sys
-import time
 from dataclasses import replace
 
 import pytest
@@ -32,16 +31,6 @@ OFFLINE = [
 MARKUP = '<img src=x onerror="document.title=1"></li>'
 
 
-def eventually(attempt, accept=bool):
-    deadline = time.monotonic() + rig.PATIENCE
-    while time.monotonic() < deadline:
-        with contextlib.suppress(OSError):
-            if accept(result := attempt()):
-                return result
-        time.sleep(0.02)
-    raise AssertionError("it never came about")
-
-
 def connect(port, source="127.0.0.1"):
     return socket.create_connection(("127.0.0.1", port), rig.PATIENCE, (source, 0))
 
@@ -65,7 +54,7 @@ def serving(port=None, **settings):
     server = Server(PageSettings(port, **settings), resources.get)
     server.start()
     try:
-        eventually(lambda: not connect(port).close())
+        rig.eventually(lambda: not connect(port).close())
         yield port
     finally:
         server.stop()
@@ -84,7 +73,13 @@ def test_the_server_only_reads_and_only_what_it_was_given():
 
 def test_the_server_answers_to_its_own_names_alone():
     ours = ["127.0.0.1:80", "[::1]:8080", "LOCALHOST", socket.gethostname(), "solar.lan:8080", "solar.lan."]
-    others = ["other.example", "localhost.other.example", "127.0.0.1.other.example", "", "localhost\r\nHost: a"]
+    others = [
+        "other.example",
+        "localhost.other.example",
+        "127.0.0.1.other.example",
+        "",
+        "localhost\r\nHost: a",
+    ]
     with serving(names=("Solar.lan",)) as port:
         assert [get(port, host=host)[0] for host in ours] == [200] * len(ours)
         assert [get(port, host=host)[0] for host in others] == [403] * len(others)
@@ -115,9 +110,9 @@ def test_idle_and_slow_clients_are_bounded_and_lock_nobody_out(monkeypatch):
 def test_a_port_that_is_taken_is_reported_and_tried_again(monkeypatch, caplog):
     monkeypatch.setattr(server_module, "_RETRY_AFTER", 0.05)
     with socket.create_server(("127.0.0.1", 0)) as taken, serving(taken.getsockname()[1]) as port:
-        eventually(lambda: "Check `host` and `port` under [page]" in caplog.text)
+        rig.eventually(lambda: "Check `host` and `port` under [page]" in caplog.text)
         taken.close()
-        assert eventually(lambda: get(port)) == (200, b"hello")
+        assert rig.eventually(lambda: get(port)) == (200, b"hello")
 
 
 @pytest.mark.parametrize(
@@ -139,7 +134,8 @@ def test_the_page_is_not_even_imported_while_it_is_off(tmp_path):
     program = (
         "import sys, pathlib; from sunahead_agent.service.loop import Service;"
         "from sunahead_agent.settings.file import load_settings;"
-        "Service(load_settings(pathlib.Path(sys.argv[1])), None); sys.exit('sunahead_agent.page' in sys.modules)"
+        "Service(load_settings(pathlib.Path(sys.argv[1])), None);"
+        "sys.exit('sunahead_agent.page' in sys.modules)"
     )
     assert subprocess.run([sys.executable, "-c", program, rig.write_site(tmp_path)]).returncode == 0
 
@@ -157,7 +153,9 @@ def browser():
 @pytest.fixture
 def tab(browser):
     """A phone far from the site. Any error in the page's script, or request to another host, fails."""
-    with browser.new_context(viewport={"width": 360, "height": 700}, timezone_id="Asia/Tokyo", locale="en-GB") as context:
+    with browser.new_context(
+        viewport={"width": 360, "height": 700}, timezone_id="Asia/Tokyo", locale="en-GB"
+    ) as context:
         tab, problems = context.new_page(), []
         tab.set_default_timeout(1000 * rig.PATIENCE)
         tab.on("pageerror", lambda error: problems.append(error))
@@ -170,12 +168,14 @@ def tab(browser):
 def test_a_browser_follows_a_running_agent_until_it_stops(tmp_path, port, tab):
     page_port, table = free_port(), history(days=1)[["power"]][:40]
     (tmp_path / "password").write_text("hunter2")
-    site_file = rig.write_site(tmp_path, port=port, extra=f"[page]\nport = {page_port}\n[outputs]\nevcc = true")
+    site_file = rig.write_site(
+        tmp_path, port=port, extra=f"[page]\nport = {page_port}\n[outputs]\nevcc = true"
+    )
     login = '[mqtt]\nusername = "barn"\npassword_file = "password"'
     site_file.write_text(site_file.read_text().replace("[mqtt]", login))
     with rig.subscriber(port) as client, rig.agent(site_file):
         client.expect(BARN.topic("status"), lambda status: status == "online")
-        eventually(lambda: get(page_port))
+        rig.eventually(lambda: get(page_port))
         tab.goto(f"http://127.0.0.1:{page_port}/")
         tab.get_by_text("waiting for its first reading").wait_for()
         for moment, row in table.iterrows():
@@ -205,7 +205,11 @@ def test_text_stays_text_and_zeros_without_a_scale_are_no_figures(tmp_path, tab,
     monkeypatch.setattr(page_module, "_RENEW_AFTER", 0)
     field = Field(tmp_path, site=replace(BARN, targets=("power", "ghi")))
     field.feed(history(days=1)[["power", "ghi"]][36:40])
-    credit = {"text": "Weather data by Open-Meteo.com", "url": "https://open-meteo.com/", "licence": "CC BY 4.0"}
+    credit = {
+        "text": "Weather data by Open-Meteo.com",
+        "url": "https://open-meteo.com/",
+        "licence": "CC BY 4.0",
+    }
     changes = {
         "forecast/power": {"flags": ["no_scale", MARKUP], "model": MARKUP, "cluster": {"name": MARKUP}},
         "outlook/power": {"flags": ["no_scale"]},
@@ -223,7 +227,7 @@ def test_text_stays_text_and_zeros_without_a_scale_are_no_figures(tmp_path, tab,
         for name, change in changes.items():
             page.take(json_message(BARN.topic(name), field.last(name) | change))
         page.renew()
-        eventually(lambda: get(settings.page.port))
+        rig.eventually(lambda: get(settings.page.port))
         tab.goto(f"http://127.0.0.1:{settings.page.port}/")
         tab.get_by_text("No forecast yet", exact=True).wait_for()
         assert tab.inner_text("body").count(MARKUP) == 8  # the flag is there as a sentence and as a tag

@@ -56,6 +56,7 @@ class Agent:
         self.engine = Engine(settings.site, self._control.startup_model(), self._on_forecast_error)
         path = settings.agent.state_dir / f"{settings.site.id}.sqlite"
         self.store: Store = Store(path, settings.agent.keep_days, self.engine)
+        self.store.attach("days", self._publishers.days)
         self._clock: Clock = (
             MessageClock(self.engine, self.store, self._surviving, wall)
             if settings.agent.clock == "messages"

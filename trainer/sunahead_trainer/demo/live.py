@@ -32,7 +32,9 @@ class LiveAgent:
         self.forecasts: dict[str, dict[str, Any]] = {}
         """All that have come back, by issue time."""
         self._site, self._broker, self._process = site, broker, process
-        self._stopped = RunError(f"the agent stopped answering. See why in {log_path}, then run the demo again.")
+        self._stopped = RunError(
+            f"the agent stopped answering. See why in {log_path}, then run the demo again."
+        )
         self._online = False
         self._await(lambda: self._online)
 
