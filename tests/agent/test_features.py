@@ -69,3 +69,41 @@ def test_a_columns_name_says_what_it_holds():
     assert columns["sky_history.highest_in_2h"] == pytest.approx(0.9, abs=0.002)
     assert columns["other_light.beam_latest"] == pytest.approx(0.6, abs=0.002)
     assert (columns["other_light.beam_present"], columns["other_light.global_present"]) == (1, 0)
+
+
+def minutes_seen(index, step, late=0):
+    """The columns from minutes at `NOW`, after two hours of such indices, as means over `step` minutes."""
+    ends = NOW - 60 * late - 60 * np.arange(120)[::-1]
+    values = (reference(BARN, ends - 30).ghi * index).reshape(-1, step).mean(axis=1)
+    site_state = SiteState(BARN, ends[0], {})
+    for time, value in zip(ends[step - 1 :: step].tolist(), values.tolist(), strict=True):
+        site_state.take([Reading(time, "ghi", value)])
+    name = "minute_history+reading_age"
+    row = feature(Window(site_state, "ghi", np.array([site_state.timeline.position(NOW)])), name)[0]
+    return {column.split(".")[1]: value for column, value in zip(column_names(name), row, strict=True)}
+
+
+SHADOW_SINCE_3_MINUTES = np.where(np.arange(120) < 117, 1.0, 0.25)
+
+
+def test_single_minutes_show_a_shadow_that_has_just_come():
+    columns, quarter = minutes_seen(SHADOW_SINCE_3_MINUTES, step=1), (12 * 1.0 + 3 * 0.25) / 15
+    expected = {
+        "present": 1,
+        "departure_3min_ago": 1 - quarter,
+        "departure_2min_ago": 0.25 - quarter,
+        "departure_0min_ago": 0.25 - quarter,
+        "variability_over_3_steps": (0.75 / 3) ** 0.5,
+        "variability_over_15_steps": (0.75 / 15) ** 0.5,
+        "share_of_30min_like_now": 3 / 30,
+        "highest_in_5min": 1 - quarter,
+        "lowest_in_60min": 0.25 - quarter,
+        "share_unread": 0,
+    }
+    assert {name: columns[name] for name in expected} == pytest.approx(expected, abs=0.003)
+
+
+def test_five_minute_means_have_no_minutes_and_grow_old():
+    columns = minutes_seen(SHADOW_SINCE_3_MINUTES, step=5, late=3)
+    assert columns.pop("share_unread") == pytest.approx(3 / 15)
+    assert not any(columns.values())

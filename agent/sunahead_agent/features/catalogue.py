@@ -12,7 +12,7 @@ from collections.abc import Callable
 import numpy as np
 
 from sunahead_agent.arrays import Floats
-from sunahead_agent.features import components, lags, own_sky, sensors, similar_days
+from sunahead_agent.features import components, lags, minutes, own_sky, sensors, similar_days
 from sunahead_agent.features.columns import Columns
 from sunahead_agent.features.window import Window, cached_per_window
 from sunahead_agent.observations.site_state import SiteState
@@ -23,6 +23,8 @@ _FUNCTIONS: tuple[Callable[..., Columns], ...] = (
     own_sky.sky_state,
     own_sky.sky_history,
     own_sky.fine_history,
+    minutes.minute_history,
+    minutes.reading_age,
     own_sky.recent_days,
     own_sky.like_days,
     own_sky.sun_path,
