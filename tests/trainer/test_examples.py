@@ -6,8 +6,9 @@ from sunahead_agent.features.catalogue import feature
 from sunahead_agent.features.window import Window
 from sunahead_agent.observations.site_state import SiteState
 from sunahead_trainer.history.table import rows
-from sunahead_trainer.methods.default.training_set import HOUR_FEATURES, OUTLOOK_FEATURES
+from sunahead_trainer.methods.default.training_set import between_readings_training_sets, outage_training_sets
 from sunahead_trainer.methods.examples import TrainingData, observe
+from sunahead_trainer.starter.pretraining import HOUR_FEATURES, OUTLOOK_FEATURES
 from tests.weather import BARN, history
 
 
@@ -57,3 +58,22 @@ def test_no_minute_is_forecast_by_both_a_training_row_and_a_validation_row(days)
 def test_too_short_a_history_says_how_much_is_needed():
     with pytest.raises(InputError, match="training needs 5 days"):
         _ = training_data(history(days=3)).hour
+
+
+def test_a_row_issued_between_readings_or_in_an_outage_knows_nothing_of_a_reading_that_has_not_come():
+    table = history(days=6)[["ghi"]]
+    table["ghi"] *= np.random.default_rng(0).uniform(0.5, 1, len(table))
+    data, features, random = (
+        training_data(table, "ghi"),
+        ["sky_history", "reading_age"],
+        np.random.default_rng(0),
+    )
+    whole_readings = data.hour.features(["lags:15:1"])[:, 0]
+    between = between_readings_training_sets(data, features, random, 0.5)
+    for part, delay in zip(between, (1, 5, 10, 14), strict=True):
+        latest, unread = part.inputs[:, 0], part.inputs[:, -1]
+        assert unread == pytest.approx(delay / 15)
+        assert np.median(np.abs(latest[:, None] - whole_readings).min(axis=1)) < 1e-6
+        assert not part.validation.any()
+    for part in outage_training_sets(data, features, random, 0.5):
+        assert part.inputs[:, -1] == pytest.approx(1)

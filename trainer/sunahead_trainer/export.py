@@ -2,6 +2,7 @@
 
 import hashlib
 import json
+import platform
 import re
 import shutil
 import tempfile
@@ -11,6 +12,7 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
+from threadpoolctl import threadpool_info
 
 from sunahead_agent.arrays import Floats
 from sunahead_agent.errors import InputError, RunError
@@ -28,6 +30,19 @@ _CHECKED_ROWS = 256
 """How many rows a graph is checked on before it is written."""
 _SELF_TEST_ROWS = 3
 """How many of those go into the manifest, for the check at every loading."""
+_LIBRARIES = (
+    "numpy",
+    "scipy",
+    "pandas",
+    "scikit-learn",
+    "pvlib",
+    "pymoo",
+    "PyWavelets",
+    "onnx",
+    "skl2onnx",
+    "onnxruntime",
+)
+"""Those whose version can change a model."""
 
 
 def runnable(fitted: FittedHorizon) -> HorizonModel:
@@ -68,6 +83,7 @@ class ModelFolder:
         hashes = {file: hashlib.sha256(data).hexdigest() for file, data in sorted(files.items())}
         identity = f"{name}-{hashlib.sha256(_json([hashes, facts])).hexdigest()[:10]}"
         head = {"format_version": FORMAT_VERSION, "id": identity, "sunahead": version("sunahead")}
+        head["made_with"] = _made_with()
         files["manifest.json"] = _json({**head, **facts, "files": hashes, "targets": self._targets})
 
         require_replaceable(folder)
@@ -92,6 +108,17 @@ def require_replaceable(folder: Path) -> None:
     clashes = [*folder.glob("*.onnx"), *folder.glob("manifest.json"), *folder.glob("centroids.json")]
     if clashes and not _listed_files(folder):
         raise InputError(f"{clashes[0]}: is not part of a Sunahead model. Move it, or give another folder.")
+
+
+def _made_with() -> dict[str, str]:
+    """What, beside the history and Sunahead's own code, must be the same to get the same model again."""
+    # Linear algebra picks its routines by the processor, and each kind rounds in its own way.
+    kernels = {pool["architecture"] for pool in threadpool_info() if pool.get("architecture")}
+    return {
+        "python": platform.python_version(),
+        **{name: version(name) for name in _LIBRARIES},
+        "processor": " ".join([platform.machine(), *sorted(kernels)]),
+    }
 
 
 def _listed_files(folder: Path) -> set[str]:

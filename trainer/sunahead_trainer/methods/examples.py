@@ -112,7 +112,10 @@ def observe(table: pd.DataFrame, site: Site) -> SiteState:
 class TrainingData:
     """All that a method is given for one target."""
 
-    def __init__(self, table: pd.DataFrame, site_state: SiteState, variable: str) -> None:
+    def __init__(
+        self, table: pd.DataFrame, site_state: SiteState, variable: str, issue_every: int = 5
+    ) -> None:
+        """`issue_every` is the fewest minutes between the hour's examples, however fine the readings are."""
         self.table = table
         self.site = site_state.site
         self.site_state = site_state
@@ -121,15 +124,19 @@ class TrainingData:
             name for name in table.columns if name in site_state.timeline.series and name not in LIMIT_SIGNALS
         )
         """The variables at hand, the target among them."""
-        self.slot_minutes = slot_for(step_of(table[variable])) // MINUTE
+        step = step_of(table[variable])
+        self.step_minutes = max(round(step / MINUTE), 1)
+        """The usual minutes between the target's readings."""
+        self.slot_minutes = slot_for(step) // MINUTE
+        self._issue_every = issue_every
         times = seconds(table[variable].dropna().index)
         self._positions = np.unique((times - site_state.timeline.origin) // MINUTE).astype(int)
 
     @functools.cached_property
     def hour(self) -> Examples:
-        """Issued at the target's readings, at most every five minutes, where the coming hour has daylight."""
-        _, firsts = np.unique(self._positions // 5, return_index=True)
-        examples = self._examples(self._positions[firsts], self.slot_minutes, 60 // self.slot_minutes, 1.0)
+        """Issued at the target's readings, where the coming hour has daylight."""
+        _, firsts = np.unique(self._positions // self._issue_every, return_index=True)
+        examples = self.hour_at(self._positions[firsts])
         days = len(np.unique(examples.ends // DAY_MINUTES))
         if days < FEWEST_DAYS - 1 or not examples.training.any() or not examples.validation.any():
             raise InputError(
@@ -138,6 +145,10 @@ class TrainingData:
                 "agent without --model: the starter model needs no history."
             )
         return examples
+
+    def hour_at(self, ends: Ints) -> Examples:
+        """The hour's examples at those of these issue times after which all daylight was measured."""
+        return self._examples(ends, self.slot_minutes, 60 // self.slot_minutes, least_measured=1.0)
 
     @functools.cached_property
     def outlook(self) -> Examples:

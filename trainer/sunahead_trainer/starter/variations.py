@@ -1,70 +1,113 @@
-"""The forms in which the starter sees each history."""
+"""The forms in which the starter sees each history.
 
-from collections.abc import Iterator
+Each form comes with the share of its rows that is learned from. Rows that lie minutes apart are nearly
+alike, so a finer step gets a smaller share.
+"""
+
+from collections.abc import Iterator, Mapping
 from typing import NamedTuple
 
 import numpy as np
-import pandas as pd
 
-from sunahead_agent.settings.site import Site
-from sunahead_trainer.history.table import step_of
+from sunahead_agent.variables import TARGETS
 from sunahead_trainer.starter.corpus import History
-from sunahead_trainer.starter.simulation import backwards, simulated_array, simulated_plant
+from sunahead_trainer.starter.simulation import backwards, in_the_tropics, simulated_array, simulated_plant
+
+_COARSER_SHARES = {10: 0.25, 15: 1.0, 30: 0.25, 60: 0.3}
+"""By the minutes over which a logger might keep means, the share of such rows."""
+_SENSOR_KEPT = 0.35
+"""The chance that a simulated array has each of its station's light sensors."""
 
 
 class Variation(NamedTuple):
-    site: Site
-    table: pd.DataFrame
-    variable: str
-    share: float
-    """How much of it to learn from."""
+    """One form of a history."""
+
+    history: History
+    shares: Mapping[str, float]
+    """For each variable to forecast, the share of its rows."""
     backwards: bool = False
 
 
 def variations(history: History, random: np.random.Generator) -> Iterator[Variation]:
-    site, table = history
-    step = round(step_of(table.iloc[:, 0]) / 60)
-    yield from _measured(site, table, step)
-    yield from _backwards(*backwards(site, table, step), step)
-    if "ghi" in table and "power" not in table:
-        yield from _simulated(site, table, step, random)
+    """Yield the history as measured, backwards and, for a station, under simulated arrays and suns."""
+    is_station = "ghi" in history.table and "power" not in history.table
+    if history.step < 5:
+        yield from _by_the_minute(history, random, is_station)
+        history = _coarser(history, 5)
+    yield from _measured(history)
+    yield from _backwards(backwards(history))
+    if is_station:
+        yield from _simulated(history, random)
 
 
-def _measured(site: Site, table: pd.DataFrame, step: int) -> Iterator[Variation]:
+def _measured(history: History) -> Iterator[Variation]:
     """As it is, with one sensor, and at coarser steps."""
-    for variable in table.columns.intersection(["power", "ghi", "dni"]):
-        yield Variation(site, table, variable, 0.7 if step == 5 else 1)
-        if len(table.columns) > 1:
-            yield Variation(site, table[[variable]], variable, 0.3 if variable == "dni" else 1)
-        for minutes, share in ((10, 0.25), (15, 1), (30, 0.25), (60, 0.3)):
-            if minutes > step and minutes % step == 0:
-                yield Variation(site, _coarser(table, step, minutes), variable, share)
-        if step == 5:  # a logger that keeps a spot value where it should keep a mean
-            yield Variation(site, table[table.index.minute % 15 == 0], variable, 0.3)
-
-
-def _backwards(site: Site, table: pd.DataFrame, step: int) -> Iterator[Variation]:
-    for variable in table.columns.intersection(["power", "ghi"]):
-        yield Variation(site, table, variable, 0.3 if step == 5 else 1, backwards=True)
-        if len(table.columns) > 1:
-            yield Variation(site, table[[variable]], variable, 0.7, backwards=True)
-        if step == 5:
-            yield Variation(site, _coarser(table, step, 15), variable, 1, backwards=True)
-
-
-def _simulated(
-    site: Site, table: pd.DataFrame, step: int, random: np.random.Generator
-) -> Iterator[Variation]:
-    for _ in range(2):
-        array_site, array = simulated_array(site, table, step, random)
-        kept = ["power", *(name for name in table if random.random() < 0.35)]
-        array, minutes = array[kept], int(random.choice([step, step, 15, 30]))
+    targets, step = _targets(history), history.step
+    yield Variation(history, dict.fromkeys(targets, 0.7 if step == 5 else 1))
+    if len(history.table.columns) > 1:
+        for variable in targets:
+            yield Variation(history.only(variable), {variable: 0.3 if variable == "dni" else 1})
+    for minutes, share in _COARSER_SHARES.items():
         if minutes > step and minutes % step == 0:
-            array = _coarser(array, step, minutes)
-        yield Variation(array_site, array, "power", min(0.5, step_of(array["power"]) / 1500))
-    yield Variation(*simulated_plant(site, table, step, random), "power", 0.8)
+            yield Variation(_coarser(history, minutes), dict.fromkeys(targets, share))
+    if step == 5:  # a logger that keeps a spot value where it should keep a mean
+        site, table = history
+        yield Variation(History(site, table[table.index.minute % 15 == 0]), dict.fromkeys(targets, 0.3))
 
 
-def _coarser(table: pd.DataFrame, step: int, minutes: int) -> pd.DataFrame:
-    groups = table.resample(f"{minutes}min", label="right", closed="right")
-    return groups.mean().where(groups.count() == minutes // step)
+def _backwards(history: History) -> Iterator[Variation]:
+    targets = [variable for variable in _targets(history) if variable != "dni"]
+    if not targets:
+        return
+    yield Variation(history, dict.fromkeys(targets, 0.3 if history.step == 5 else 1), backwards=True)
+    if len(history.table.columns) > 1:
+        for variable in targets:
+            yield Variation(history.only(variable), {variable: 0.7}, backwards=True)
+    if history.step == 5:
+        yield Variation(_coarser(history, 15), dict.fromkeys(targets, 1), backwards=True)
+
+
+def _simulated(history: History, random: np.random.Generator) -> Iterator[Variation]:
+    """Two arrays, a plant with good sensors and one with doubtful ones, and the tropics."""
+    for _ in range(2):
+        sensors = [name for name in history.table if random.random() < _SENSOR_KEPT]
+        array = simulated_array(history, random).only("power", *sensors)
+        array = _coarser(array, int(random.choice([history.step, history.step, 15, 30])))
+        yield Variation(array, {"power": min(0.5, array.step / 25)})
+    yield Variation(simulated_plant(history, random), {"power": 0.7})
+    yield Variation(simulated_plant(history, random, doubtful=True), {"power": 0.5})
+    if tropical := in_the_tropics(history, random):
+        yield Variation(_coarser(tropical.only("ghi"), 15), {"ghi": 1})
+        yield Variation(simulated_array(tropical, random).only("power"), {"power": min(1, history.step / 15)})
+
+
+def _by_the_minute(history: History, random: np.random.Generator, is_station: bool) -> Iterator[Variation]:
+    """The forms that keep single minutes. Such histories are rare, and live sites all send them."""
+    targets = _targets(history)
+    main = history.only(targets[0])
+    yield Variation(main, {targets[0]: 0.5})
+    yield Variation(backwards(main), {targets[0]: 0.4}, backwards=True)
+    yield Variation(_coarser(main, int(random.choice([2, 3]))), {targets[0]: 0.3})
+    if len(history.table.columns) > 1:
+        yield Variation(history, dict.fromkeys(targets, 0.12))
+    if not is_station:
+        return
+    for sensors in ([], [], ["ghi"]):
+        yield Variation(simulated_array(history, random).only("power", *sensors), {"power": 0.12})
+    for _ in range(2):
+        if tropical := in_the_tropics(history, random):
+            yield Variation(tropical.only("ghi"), {"ghi": 0.3})
+            yield Variation(simulated_array(tropical, random).only("power"), {"power": 0.5})
+
+
+def _targets(history: History) -> list[str]:
+    return [variable for variable in TARGETS if variable in history.table]
+
+
+def _coarser(history: History, minutes: int) -> History:
+    """Means over so many minutes. A history whose step does not divide them stays as it is."""
+    step = history.step
+    if minutes == step or minutes % step:
+        return history
+    groups = history.table.resample(f"{minutes}min", label="right", closed="right")
+    return History(history.site, groups.mean().where(groups.count() == minutes // step))

@@ -15,10 +15,9 @@ from sunahead_trainer.methods.default.ensemble import Ensemble, from_graph
 from sunahead_trainer.methods.default.graph import as_fitted_horizon, as_indices
 from sunahead_trainer.methods.default.network import fit_adam, losses
 from sunahead_trainer.methods.default.training_set import (
-    HOUR_FEATURES,
     HOUR_SLOTS,
-    OUTLOOK_FEATURES,
     QuantileTrainingSet,
+    between_readings_training_sets,
     columns_of,
     hour_training_set,
     joined,
@@ -43,6 +42,8 @@ _EXPERT_PENALTY = 3e4
 """Holds an expert to its network about as firmly as this many rows in full sun would."""
 _OUTAGE_SHARE = 0.3
 """The share of the rows that is learned from again with sensors late or gone."""
+_BETWEEN_READINGS_SHARE = 0.06
+"""The share that is learned from again as issued between two readings."""
 _FEWEST_OUTLOOKS = 30 * 24
 """With under a month of hourly outlooks to learn from, the starter's outlook is kept."""
 
@@ -58,32 +59,38 @@ class _Tuned(NamedTuple):
 
 def fit(data: TrainingData, effort: Effort) -> Fitted:
     """Tune the starter's networks to the site, and give each of its sky clusters an expert."""
-    outages = outage_training_sets(data, np.random.default_rng(0), _OUTAGE_SHARE)
-    rows = joined([hour_training_set(data.hour), *outages])
-    states = rows.inputs[:, columns_of(sky_clusters.FEATURE, HOUR_FEATURES)]
+    starter, features = _starter(data.variable, "hour")
+    random = np.random.default_rng(0)
+    outages = outage_training_sets(data, features, random, _OUTAGE_SHARE)
+    between = between_readings_training_sets(data, features, random, _BETWEEN_READINGS_SHARE)
+    rows = joined([hour_training_set(data.hour, features), *outages, *between])
+    states = rows.inputs[:, columns_of(sky_clusters.FEATURE, features)]
     clusters = sky_clusters.fit_sky_clusters(states[rows.training], rows.hour_clear[rows.training])
     epochs = 1 if effort == "quick" else 3
-    trial, final, share = _tune(_starter(data.variable, "hour"), rows, epochs, _trust(data))
+    trial, final, share = _tune(starter, rows, epochs, _trust(data))
     if share:
         final = final.with_experts(rows, Clusters(clusters).weights(states), _EXPERT_PENALTY)
     unseen = rows.inputs[rows.validation]
     held_out = as_indices(unseen, trial.outputs(unseen), HOUR_SLOTS)
-    hour = as_fitted_horizon(final, HOUR_FEATURES, HOUR_SLOTS, clusters, held_out)
+    hour = as_fitted_horizon(final, features, HOUR_SLOTS, clusters, held_out)
     return Fitted(hour, fit_outlook(data), data.sensors, {"tuned_share": share})
 
 
 def fit_outlook(data: TrainingData) -> FittedHorizon:
     """The default outlook, which also serves the methods that have no day-ahead form."""
-    training_set = outlook_training_set(data.outlook)
-    ensemble = _starter(data.variable, "outlook")
+    ensemble, features = _starter(data.variable, "outlook")
+    training_set = outlook_training_set(data.outlook, features)
     if training_set.training.sum() > _FEWEST_OUTLOOKS and training_set.validation.any():
         ensemble = _tune(ensemble, training_set, epochs=6, trust=_trust(data)).final
-    return as_fitted_horizon(ensemble, OUTLOOK_FEATURES, training_set.slots)
+    return as_fitted_horizon(ensemble, features, training_set.slots)
 
 
-def _starter(variable: str, kind: str) -> Ensemble:
+def _starter(variable: str, kind: str) -> tuple[Ensemble, list[str]]:
+    """The starter's networks for the hour or the outlook, and the features that they take."""
     manifest = json.loads((STARTER / "manifest.json").read_bytes())
-    return from_graph(onnx.load(STARTER / manifest["targets"][variable][kind]["graph"]))
+    model = onnx.load(STARTER / manifest["targets"][variable][kind]["graph"])
+    (inputs,) = model.graph.input
+    return from_graph(model), inputs.name.split("+")
 
 
 def _trust(data: TrainingData) -> float:
