@@ -11,13 +11,14 @@ import numpy as np
 from threadpoolctl import threadpool_limits
 
 from sunahead_agent.errors import InputError
+from sunahead_agent.model.present_sky import SKY_FEATURE
 from sunahead_agent.variables import TARGETS
 from sunahead_trainer.export import ModelFolder, require_replaceable
-from sunahead_trainer.methods import sky_clusters
 from sunahead_trainer.methods.default.graph import as_fitted_horizon
 from sunahead_trainer.methods.default.training_set import QuantileTrainingSet, columns_of, joined
 from sunahead_trainer.methods.examples import TrainingData, observe
 from sunahead_trainer.methods.fitted import Fitted
+from sunahead_trainer.methods.sky_clusters import fit_sky_clusters
 from sunahead_trainer.starter.corpus import Source, all_sources, listed_sources
 from sunahead_trainer.starter.pretraining import (
     BACKWARDS,
@@ -102,8 +103,8 @@ def make_starter(
 def _clusters(rows: QuantileTrainingSet) -> dict[str, Any]:
     """The sky clusters, from every tenth of the rows in which time runs forwards."""
     sample = rows.subset(np.flatnonzero(rows.inputs[:, BACKWARDS] == 0)[::10])
-    states = sample.inputs[:, columns_of(sky_clusters.FEATURE, HOUR_FEATURES)]
-    return sky_clusters.fit_sky_clusters(states, sample.hour_clear.astype(float))
+    states = sample.inputs[:, columns_of(SKY_FEATURE, HOUR_FEATURES)]
+    return fit_sky_clusters(states, sample.hour_clear.astype(float))
 
 
 def _commit() -> str | None:

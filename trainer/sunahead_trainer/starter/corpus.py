@@ -2,7 +2,7 @@
 
 import tomllib
 from pathlib import Path
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import pandas as pd
 
@@ -78,7 +78,7 @@ def all_sources(data: Path) -> dict[str, Source]:
     return sources
 
 
-def _entries(path: Path, keys: tuple[str, ...] | None = None) -> dict[str, dict]:
+def _entries(path: Path, keys: tuple[str, ...] | None = None) -> dict[str, dict[str, Any]]:
     """A TOML file's tables. A key outside `keys` is refused: a mistyped `until` would let every row in."""
     try:
         entries = tomllib.loads(path.read_text(encoding="utf-8-sig"))

@@ -9,8 +9,8 @@ import onnx
 
 from sunahead_agent.model.clusters import Clusters
 from sunahead_agent.model.folder import STARTER
+from sunahead_agent.model.present_sky import SKY_FEATURE
 from sunahead_agent.observations.timeline import DAY_MINUTES
-from sunahead_trainer.methods import sky_clusters
 from sunahead_trainer.methods.default.ensemble import Ensemble, from_graph
 from sunahead_trainer.methods.default.graph import as_fitted_horizon, as_indices
 from sunahead_trainer.methods.default.network import fit_adam, losses
@@ -26,6 +26,7 @@ from sunahead_trainer.methods.default.training_set import (
 )
 from sunahead_trainer.methods.examples import TrainingData
 from sunahead_trainer.methods.fitted import Effort, Fitted, FittedHorizon
+from sunahead_trainer.methods.sky_clusters import fit_sky_clusters
 from sunahead_trainer.progress import progress
 
 _SHARES = (0.0, 0.25, 0.5, 0.75, 1.0)
@@ -64,8 +65,8 @@ def fit(data: TrainingData, effort: Effort) -> Fitted:
     outages = outage_training_sets(data, features, random, _OUTAGE_SHARE)
     between = between_readings_training_sets(data, features, random, _BETWEEN_READINGS_SHARE)
     rows = joined([hour_training_set(data.hour, features), *outages, *between])
-    states = rows.inputs[:, columns_of(sky_clusters.FEATURE, features)]
-    clusters = sky_clusters.fit_sky_clusters(states[rows.training], rows.hour_clear[rows.training])
+    states = rows.inputs[:, columns_of(SKY_FEATURE, features)]
+    clusters = fit_sky_clusters(states[rows.training], rows.hour_clear[rows.training])
     epochs = 1 if effort == "quick" else 3
     trial, final, share = _tune(starter, rows, epochs, _trust(data))
     if share:

@@ -7,6 +7,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from sunahead_agent.arrays import Bools, Floats
+from sunahead_agent.model.present_sky import SKY_FEATURE
 from sunahead_agent.variables import SOLAR
 from sunahead_trainer.methods import sky_clusters
 from sunahead_trainer.methods.examples import TrainingData
@@ -115,9 +116,7 @@ class Search:
             "tuned_by": winner,
         }
         training = examples.subset(examples.training)
-        clusters = sky_clusters.fit_sky_clusters(
-            training.feature(sky_clusters.FEATURE), training.clear.mean(axis=1)
-        )
+        clusters = sky_clusters.fit_sky_clusters(training.feature(SKY_FEATURE), training.clear.mean(axis=1))
         return replace(self.fitted(self.tuned[winner][0], self.clean), clusters=clusters, notes=notes)
 
     def _taken(self, design: Design) -> list[Input]:

@@ -10,7 +10,7 @@ import numpy as np
 
 from sunahead_agent.arrays import Floats
 from sunahead_agent.forecast import LEVELS
-from sunahead_trainer.methods import sky_clusters
+from sunahead_agent.model.present_sky import SKY_FEATURE
 from sunahead_trainer.methods.fitted import Indices
 from sunahead_trainer.methods.graphs import GraphBuilder
 from sunahead_trainer.methods.published.parts.clustering import kmeans_plus_plus
@@ -109,7 +109,7 @@ def fit_blend(horizon: Horizon, forecasts: Floats) -> PersistenceBlend:
 def _fit_residuals(horizon: Horizon, mean: Floats) -> ResidualQuantiles:
     rows = horizon.examples.validation
     examples = horizon.examples.subset(rows)
-    feature = horizon.persisted if horizon.day_ahead else sky_clusters.FEATURE
+    feature = horizon.persisted if horizon.day_ahead else SKY_FEATURE
     states = examples.feature(feature).astype(float)
     scaling = Scaling.of(states)
     points = scaling.apply(states)
