@@ -13,6 +13,7 @@ from pathlib import Path
 import pandas as pd
 import pytest
 
+from sunahead_agent.consumers.flags import explain
 from sunahead_agent.service.broker import Broker
 from sunahead_agent.settings.mqtt import MqttSettings
 from sunahead_agent.times import parse_time
@@ -22,7 +23,7 @@ from sunahead_trainer.publishing import readings_message
 from sunahead_trainer.remote.archive import pack
 from sunahead_trainer.remote.keys import write_pair
 from tests import rig
-from tests.updates.bench import altered, keyed_site
+from tests.updates.bench import Bench, altered, keyed_site
 from tests.weather import BARN, history
 
 FORECAST, STATUS, ANSWER = (BARN.topic(name) for name in ("forecast/power", "status", protocol.ANSWER))
@@ -78,7 +79,11 @@ def test_the_whole_loop(tmp_path, port, sunahead, starter):
             assert next_forecast(client, feed)["model"] == trained
             status = json.loads(sunahead("status", "--site", site_file, "--json").out)
             assert (status["online"], status["model"]) == (True, trained)
-            assert f"hours against {starter.id}" in sunahead("status", "--site", site_file).out
+            result, forecast = sunahead("status", "--site", site_file), client.payloads(FORECAST)[-1]
+            assert (result.status, status["forecasts"]) == (0, {"power": forecast})
+            assert f"hours against {starter.id}" in result.out
+            assert f"forecast       power {forecast['hour']['mean']:.0f} W (" in result.out
+            assert f"quality        {forecast['quality']}\n" in result.out
             assert sunahead("rollback", *signing(site_file)).status == 0
             assert next_forecast(client, feed)["model"] == starter.id
             result = sunahead("rollback", *signing(site_file))
@@ -254,3 +259,36 @@ def test_the_access_list_confines_each_site(tmp_path, sunahead, barn_model):
                 client.expect(own)
     assert [message.topic for message in mill.received] == [own]
     assert b"forged" not in [message.payload for message in desk.received]
+
+
+@needs_mosquitto
+@pytest.mark.parametrize("writable", ["forecast/power", "control/command"])
+def test_a_push_is_said_to_wait_only_if_the_broker_has_it(tmp_path, sunahead, monkeypatch, writable):
+    monkeypatch.setattr("sunahead_trainer.remote.client._RETAINED_WAIT", 0.5)
+    (tmp_path / "acl").write_text(f"topic read sunahead/#\ntopic write {BARN.topic(writable)}\n")
+    with rig.broker(tmp_path, settings=f"allow_anonymous true\nacl_file {tmp_path}/acl") as port:
+        site_file = keyed_site(tmp_path, port)
+        result = sunahead("push", "starter", *signing(site_file), "--leave", "--timeout", 0.5)
+        assert (result.status, "has not kept the push" in result.err, "push waits" in result.err) == (
+            1,
+            True,
+            False,
+        )
+        assert json.loads(sunahead("status", "--site", site_file, "--json").out)["waiting"] is None
+
+
+def test_status_says_since_when_an_agent_is_gone_and_what_its_flags_meant(tmp_path, port, sunahead):
+    site_file = keyed_site(tmp_path, port)
+    bench = Bench(site_file, wall=lambda: pd.Timestamp.now("UTC").timestamp() - 3 * 3600)
+    bench.feed(history()[40:42])
+    bench.agent.stop()
+    with rig.subscriber(port) as client:
+        for message in bench.sent:
+            client.connection.publish(message, wait=True)
+    result = sunahead("status", "--site", site_file)
+    assert result.status == 1
+    assert result.out.startswith(
+        f"site           barn, offline since {bench.last('health')['sent']}, 3 h ago\n"
+    )
+    assert "s old then" in result.out and f"learning: {explain('learning')}" in result.out
+    assert sunahead("status", "--site", site_file, "--json").status == 0

@@ -1,3 +1,5 @@
+"""`sunahead fleet` trains, pushes to or shows a folder of sites."""
+
 import argparse
 import functools
 import json

@@ -1,3 +1,5 @@
+"""`sunahead keygen` makes the key pair with which commands are signed."""
+
 import argparse
 import json
 from pathlib import Path

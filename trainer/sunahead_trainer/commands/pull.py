@@ -1,4 +1,7 @@
+"""`sunahead pull` fetches a site's stored readings as a tidy file."""
+
 import argparse
+import logging
 from pathlib import Path
 
 from tqdm import tqdm
@@ -8,10 +11,12 @@ from sunahead_agent.observations.site_state import LAST_INSTANT
 from sunahead_agent.times import HOUR, format_time
 from sunahead_trainer.commands.arguments import add_site, instant, prepare_output
 from sunahead_trainer.history.tidy import write_tidy
-from sunahead_trainer.remote.client import connect
+from sunahead_trainer.remote.client import as_table, connect, printable
 from sunahead_trainer.remote.keys import read_key
 from sunahead_trainer.remote.options import add_signing, remote_settings
 from sunahead_trainer.remote.readings import pull
+
+log = logging.getLogger(__name__)
 
 
 def configure(parser: argparse.ArgumentParser) -> None:
@@ -35,6 +40,8 @@ def run(options: argparse.Namespace) -> int:
     ):
         # An hour more, so that --until cuts no coarse reading short.
         table = pull(client, key, start, end + HOUR, bar.update)[: options.until]
+    if fault := as_table(client.health.get("store")).get("error"):
+        log.warning("The site's store has a fault (%s), so readings may be missing.", printable(fault))
     if table.empty:
         remedy = "Widen --from and --until." if options.start or options.until else "Check its sensors."
         raise RunError(

@@ -1,3 +1,5 @@
+"""`sunahead push` sends a model to a site."""
+
 import argparse
 
 from tqdm import tqdm

@@ -1,3 +1,5 @@
+"""`sunahead rollback` returns a site to its previous model."""
+
 import argparse
 
 from sunahead_trainer.commands.arguments import add_site

@@ -1,3 +1,5 @@
+"""`sunahead status` shows what the broker remembers of a site."""
+
 import argparse
 import json
 
@@ -21,4 +23,5 @@ def run(options: argparse.Namespace) -> int:
     print(json.dumps(status, indent=2) if options.json else describe(status))
     if not client.status and not client.health:
         raise RunError(f"nothing is known of {settings.site.id}. {client.why_silent()}")
-    return 0
+    # A program that asks for JSON reads `online` there.
+    return int(client.status == "offline" and not options.json)

@@ -9,7 +9,13 @@ from sunahead_agent.settings.file import Settings
 from sunahead_trainer.fleet.rollout import AT_ONCE
 from sunahead_trainer.fleet.sites import SITE_FILE, reason
 from sunahead_trainer.remote.client import as_table, connect, printable
-from sunahead_trainer.remote.status import probation_text, site_status, skill_text
+from sunahead_trainer.remote.status import (
+    presence_text,
+    probation_text,
+    quality_text,
+    site_status,
+    skill_text,
+)
 
 
 def statuses(sites: Sequence[Path], settings: Callable[[Path], Settings]) -> list[dict[str, Any]]:
@@ -38,6 +44,9 @@ def _notes(status: dict[str, Any]) -> str:
     verdict = as_table(status["last_verdict"])
     notes = [
         status["error"],
+        status["offline_since"] and presence_text(status),
+        status["online"] and quality_text(status) not in ("", "ok") and f"forecast: {quality_text(status)}",
+        status["passed_over"] and "a pushed model is passed over",
         status["probation"] and f"probation: {probation_text(status)}",
         verdict.get("outcome") == "rolled_back" and f"rolled back {verdict.get('model')}",
         status["waiting"] and f"waiting: {status['waiting']}",

@@ -60,13 +60,16 @@ def _parse(payload: bytes) -> dict[str, Any]:
 class ControlClient:
     """Sends one site signed commands, and keeps what the broker has told of it."""
 
-    def __init__(self, site: Site, broker: Broker, patience: float) -> None:
-        self.site = site
+    def __init__(self, settings: Settings, broker: Broker, patience: float) -> None:
+        self.site = settings.site
+        self._mqtt = settings.mqtt
         self._broker = broker
         self._patience = patience
         self.status: str | None = None
         """None where the broker has never heard of the site."""
         self.health: dict[str, Any] = {}
+        self.forecasts: dict[str, dict[str, Any]] = {}
+        """The newest for each target."""
         self.waiting: dict[str, Any] = {}
         """The command of a push that was left with the broker."""
         self._challenge = ""
@@ -83,6 +86,23 @@ class ControlClient:
 
     def send(self, message: Message, wait: bool = False) -> None:
         self._broker.publish(message, wait)
+
+    def retained(self, topics: Sequence[str]) -> dict[str, bytes]:
+        """Return what the broker holds on these topics, as a new subscriber gets it.
+
+        A broker confirms even a message that its access list drops, so only this shows that it has one.
+        Once one has come, a slow line gets as much time for each of the rest as a silent site would.
+        """
+        held: dict[str, bytes] = {}
+        with Broker(self._mqtt, topics) as broker:
+            broker.wait_until_connected()
+            while len(held) < len(topics):
+                message = broker.receive(self._patience if held else _RETAINED_WAIT)
+                if message is None:
+                    break
+                if isinstance(message, Message) and message.payload and message.topic in topics:
+                    held[message.topic] = message.payload
+        return held
 
     def signed(self, key: Key, fields: Mapping[str, Any], challenge: str | None) -> tuple[str, Message]:
         """Return a command's id and its message."""
@@ -167,6 +187,8 @@ class ControlClient:
             self.status = printable(message.payload.decode(errors="replace")) or None
         elif name == "health":
             self.health = _parse(message.payload)
+        elif name.startswith("forecast/") and message.payload:
+            self.forecasts[name.removeprefix("forecast/")] = _parse(message.payload)
         elif name == protocol.COMMAND and (message.retained or not message.payload):
             self.waiting = _parse(protocol.split(message.payload)[1])
         return _parse(message.payload) if name == protocol.ANSWER else {}
@@ -177,9 +199,11 @@ def connect(settings: Settings, patience: float = PATIENCE) -> Iterator[ControlC
     """Connect to a site's broker, and take in what it remembers of the site."""
     site = settings.site
     # Retained messages come in this order, so once health is in, all are.
-    topics = [site.topic(name) for name in (protocol.ANSWER, protocol.COMMAND, "status", "health")]
+    topics = [
+        site.topic(name) for name in (protocol.ANSWER, protocol.COMMAND, "forecast/+", "status", "health")
+    ]
     with Broker(settings.mqtt, topics) as broker:
         broker.wait_until_connected()
-        client = ControlClient(site, broker, patience)
+        client = ControlClient(settings, broker, patience)
         client.look()
         yield client

@@ -5,7 +5,7 @@ from typing import Any
 
 from sunahead_agent.errors import RunError
 from sunahead_agent.model.folder import load_model
-from sunahead_agent.updates.protocol import withdrawal
+from sunahead_agent.updates.protocol import COMMAND, withdrawal
 from sunahead_trainer.remote.archive import ModelArchive
 from sunahead_trainer.remote.client import ControlClient, Refused, printable
 from sunahead_trainer.remote.keys import Key
@@ -29,7 +29,7 @@ def push(
 
 
 def leave(client: ControlClient, key: Key, archive: ModelArchive) -> str:
-    """Leave a push with the broker, as retained messages. No answer will come, so it is checked here."""
+    """Leave a push with the broker, as retained messages. It is checked here and read back."""
     load_model(archive.folder, client.site)
     trusted = client.updates.get("keys")
     if isinstance(trusted, list) and key.fingerprint not in trusted:
@@ -41,8 +41,17 @@ def leave(client: ControlClient, key: Key, archive: ModelArchive) -> str:
         withdraw(client)
     challenge = client.updates.get("challenge")
     identity, command = client.signed(key, archive.command() | {"waiting": True}, challenge)
-    for message in (command, *(client.piece(identity, *piece) for piece in enumerate(archive.pieces))):
+    messages = [command, *(client.piece(identity, *piece) for piece in enumerate(archive.pieces))]
+    for message in messages:
         client.send(message._replace(retained=True), wait=True)
+    sent = {message.topic: message.payload for message in messages}
+    if client.retained(list(sent)) != sent:
+        for message in withdrawal(client.site, len(archive.pieces)):
+            client.send(message, wait=True)
+        raise RunError(
+            f"the broker has not kept the push for {client.site.id}, so nothing waits. Check that this user "
+            f"may write and read {client.site.topic('control/#')}, and that the broker takes 65 kB."
+        )
     said = f"model {archive.model} is not in use yet: the push waits on the broker until the site connects"
     if challenge is None:
         said += (
@@ -58,6 +67,11 @@ def withdraw(client: ControlClient) -> str:
     pieces, model = client.waiting.get("pieces"), printable(client.waiting.get("model"))
     for message in withdrawal(client.site, len(pieces) if isinstance(pieces, list) else 0):
         client.send(message, wait=True)
+    if client.retained([client.site.topic(COMMAND)]):
+        raise RunError(
+            f"the broker still holds the waiting push of model {model}. "
+            f"Check that this user may write to {client.site.topic('control/#')}."
+        )
     client.waiting = {}
     return f"the waiting push of model {model} is withdrawn"
 
