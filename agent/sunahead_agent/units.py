@@ -1,5 +1,6 @@
 """The units that each variable may arrive in, and how they become its standard one."""
 
+import functools
 import math
 import re
 import unicodedata
@@ -7,6 +8,8 @@ from typing import NamedTuple
 
 LUX_PER_W_M2 = 126.0
 """Daylight has about this many lux for each W/m2. The ratio is good to about a tenth."""
+ENERGY = "energy"
+"""This stands in place of a variable's name for the units of an energy counter."""
 
 
 class _Unit(NamedTuple):
@@ -34,6 +37,13 @@ _POWER = (
 )
 _PERCENT = _Unit("%", 1, ("percent", "pct"))
 _UNITS = {
+    ENERGY: (
+        _Unit("Wh", 1),
+        _Unit("kWh", 1e3),
+        _Unit("MWh", 1e6),
+        _Unit("Ws", 1 / 3600, ("j",)),
+        _Unit("Wmin", 1 / 60),
+    ),
     **dict.fromkeys(("power", "grid_power", "power_limit"), _POWER),
     **dict.fromkeys(("battery_soc", "relative_limit"), (_PERCENT, _Unit("fraction", 100))),
     **dict.fromkeys(("ghi", "dni", "dhi", "poa_global"), _IRRADIANCE),
@@ -73,6 +83,7 @@ def units_of(variable: str) -> list[str]:
     return [unit.name for unit in _UNITS[variable]]
 
 
+@functools.lru_cache(maxsize=64)  # it is asked for each live value
 def to_standard(variable: str, unit: str) -> tuple[float, float]:
     """Return the factor and offset such that `value * factor + offset` is in the standard unit.
 

@@ -1,4 +1,4 @@
-"""An intake with no broker round it."""
+"""A `SensorReader` with no broker round it."""
 
 import json
 import tomllib
@@ -13,6 +13,9 @@ from tests.weather import BARN
 
 ROOT = Path(__file__).parents[2]
 EXAMPLES = {path.stem: path.read_text() for path in sorted((ROOT / "deploy/sensors").glob("*.toml"))}
+RELEASED_EXAMPLES = {
+    path.stem: path.read_text() for path in (ROOT / "tests/release/fixtures/sensors").glob("*.toml")
+}
 NOON = parse_time("2026-06-01T10:00:00Z")
 NATIVE = BARN.topic("sensors")
 
@@ -26,8 +29,9 @@ def sensor(topic="a", variable="power", **more):
 class Bench:
     """Times in and out are seconds from NOON."""
 
-    def __init__(self, *tables):
-        site = {"id": BARN.id, "latitude": 48.14, "longitude": 11.58, "timezone": BARN.timezone}
+    def __init__(self, *tables, **site):
+        place = {"latitude": 48.14, "longitude": 11.58, "altitude": 520, "timezone": BARN.timezone}
+        site = {"id": BARN.id, **place, **site}
         self.settings = read_table(Settings, {"site": site, **tomllib.loads("".join(tables))}, ROOT)
         self.reader = SensorReader(self.settings)
         self.rejected = self.reader.rejected

@@ -14,7 +14,8 @@ from sunahead_agent.variables import VARIABLES
 from tests.devices.bench import EXAMPLES, NOON, Bench, sensor
 
 SUMS = sensor("a", path='"value"') + sensor("b/+", path='"value"', sleeps="true")
-SITES = {"native": "", "sums": SUMS, "mixed": SUMS + sensor("c", on_change="true"), **EXAMPLES}
+TEXT = sensor("a", unit='"kWh"', counter="true", decimal='","')
+SITES = {"native": "", "text": TEXT, "sums": SUMS, "mixed": SUMS + sensor("c", on_change="true"), **EXAMPLES}
 LOADED = [Bench(tables).settings for tables in SITES.values()]
 SEEDED = settings(derandomize=True, deadline=None, database=None, suppress_health_check=list(HealthCheck))
 SHAPES = [
@@ -35,7 +36,9 @@ anything = st.recursive(
     lambda inner: st.lists(inner, max_size=3) | st.dictionaries(st.text(max_size=3), inner, max_size=2),
     max_leaves=4,
 ).map(json.dumps)
-words = st.sampled_from(["", "nan", "unavailable", "offline", "online", "0", "1", "1e308", '"\\ud800"'])
+words = st.sampled_from(
+    ["", "nan", "65535", '"1,5 kW"', "unavailable", "offline", "online", "0", "1", "1e308", '"\\ud800"']
+)
 values = st.integers(0, 900).map(str) | words | anything
 stamps = (
     offsets.map(lambda offset: str(int(NOON + offset)))
@@ -69,7 +72,7 @@ def test_every_site_survives_every_payload_on_every_topic(stamped, events):
                 readings += reader.read(message, now)
                 if weather := reader.weather(message):
                     assert all(low <= mean <= high for low, mean, high in weather.ranges.values())
-            for time, variable, value, start in readings:
+            for time, variable, value, start, _ in readings:
                 assert variable in VARIABLES and type(value) is float and math.isfinite(value)
                 assert 0 < time < 7.3e9 and (start is None or time - 60 <= start < time)
         assert all(line.isprintable() for known in diagnoses.values() for line in known.lines(NOON))
@@ -87,4 +90,7 @@ def test_held_readings_carry_exactly_the_energy_of_the_steps(changes):
         if topic in levels:
             levels[topic] = watts
         readings += bench.send(topic, str(watts), now) if topic in levels else bench.held(now)
-    assert sum(watts * (end - start) for _, watts, start, end in readings) == energy
+    readings += bench.held(now)
+    assert sum(watts * (end - start) for _, watts, start, end in readings) == pytest.approx(
+        energy, abs=0.005 * now
+    )

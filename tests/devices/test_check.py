@@ -51,6 +51,17 @@ P = {"path": '"ENERGY.Power"'}
         ({"unit": '"kW"'}, "1.5", True, "raw 1.5 -> 1500 W"),
         ({"variable": "temp_air", "unit": '"F"'}, '"71.2"', True, "raw 71.2 -> 21.78 C"),
         ({"variable": "curtailed", "below": 100}, "40", True, "raw 40 -> curtailed"),
+        ({"decimal": '","'}, "1,250 kW", True, "raw 1,250 kW -> 1250 W"),
+        (
+            {"unit": '"kWh"', "counter": "true"},
+            "8123.4",
+            True,
+            "8123400 Wh\n  note: the agent takes the power",
+        ),
+        ({}, "1,250 kW", False, 'Set `decimal = ","`'),
+        ({}, "7.5 kWh", False, "kWh is not one of the units W, mW, kW, MW. Check `variable` and `counter`"),
+        ({}, "65535", False, "raw 65535 -> no value: that is a sentinel"),
+        ({"scale": 0.1}, "4294967246", False, "no value: that is a wrapped register"),
         ({}, "-2400", True, "below zero by day. If production reads negative, set `sign = -1`"),
         ({"retained": True}, "640", True, "640 W\n  note: this was retained and is of unknown age"),
         ({"path": '"p"', "time": '"t"'}, {"p": 1, "t": NOON + 3600}, True, "clock and time zone"),
@@ -77,6 +88,15 @@ def test_what_it_says(settings, payload, sound, words):
     )
     assert words in "\n".join(diagnosis.lines(NOON))
     assert diagnosis.sound == sound
+
+
+def test_a_sentinel_among_sound_values_is_pointed_out():
+    site = Bench(sensor()).settings
+    reader = SensorReader(site, lambda _, *heard: diagnosis.hear(*heard))
+    diagnosis = Diagnosis(reader.devices[0], site)
+    for payload in (b"640", b"65535", b"650"):
+        reader.read(Message("a", payload), NOON)
+    assert diagnosis.sound and "note: it also sent 65535, a sentinel" in "\n".join(diagnosis.lines(NOON))
 
 
 def test_the_agent_forecasts_from_two_devices_as_from_their_sum_and_serves_every_consumer(tmp_path, port):

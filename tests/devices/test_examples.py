@@ -8,10 +8,10 @@ import pytest
 from sunahead_agent.sensors.causes import Cause
 from sunahead_agent.settings.file import load_settings
 from sunahead_agent.settings.sensors import Sensor
-from sunahead_agent.units import units_of
+from sunahead_agent.units import ENERGY, units_of
 from sunahead_agent.variables import VARIABLES
 from tests import rig
-from tests.devices.bench import EXAMPLES, NOON, ROOT, Bench
+from tests.devices.bench import EXAMPLES, NOON, RELEASED_EXAMPLES, ROOT, Bench
 
 
 @pytest.mark.parametrize("name", EXAMPLES)
@@ -47,18 +47,70 @@ def test_opendtu_adds_up_what_is_reachable():
     assert bench.send(west + "0/power", "100", 2) == [("power", 512.6, 2)]
     bench.send(east + "status/reachable", "0", 3)
     assert bench.send(east + "0/power", "412.6", 6) == []
-    assert bench.send(west + "0/power", "90", 7) == [("power", 90, 7)]
+    assert bench.send(west + "0/power", "90", 7) == [("power", 90, 7)]  # no share is known yet
     assert bench.rejected == {"retained": 1, "unavailable": 1}
 
 
-def test_opendtu_is_curtailed_from_the_moment_that_either_inverter_is():
+def test_opendtu_adds_up_its_limits():
     bench = Bench(EXAMPLES["opendtu"])
+    east, west = (f"solar/11618000000{n}/status/limit_absolute" for n in (1, 2))
+    bench.send(east, "600.00", retained=True)
+    bench.send(west, "800.00", retained=True)
+    assert bench.send(west, "150.00", 10)[-1][:2] == ("power_limit", 750)
+    assert bench.held(80_000)[-1] == ("power_limit", 750, 79_980, 80_000)
+
+
+def test_the_released_opendtu_example_is_curtailed_from_the_moment_that_either_inverter_is():
+    bench = Bench(RELEASED_EXAMPLES["opendtu"])
     east, west = (f"solar/11618000000{n}/status/limit_relative" for n in (1, 2))
     bench.send(east, "100.00", retained=True)
     bench.send(west, "100.00", retained=True)
-    assert bench.send(west, "40.00", 10) == [("curtailed", 0, 0, 9.999), ("curtailed", 1, 9.999, 10)]
-    assert bench.send(east, "100.00", 20)[-1][:2] == ("curtailed", 1)
-    assert bench.send(west, "100.00", 30)[-1][:2] == ("curtailed", 0)
+    assert latest(bench.send(west, "40.00", 10)) == {"curtailed": 1, "relative_limit": 40}
+    assert latest(bench.send(east, "70.00", 20)) == {"curtailed": 1, "relative_limit": 40}
+    bench.send(east, "100.00", 30)
+    assert latest(bench.send(west, "100.00", 30)) == {"curtailed": 0, "relative_limit": 100}
+
+
+def latest(readings):
+    return {variable: value for variable, value, *_ in readings}
+
+
+def test_zero_export():
+    bench, inverter = Bench(EXAMPLES["zero_export"]), "solar/116180000001/"
+    readings = bench.send(inverter + "status/limit_absolute", "184.00") + bench.send(
+        inverter + "0/power", "183.1"
+    )
+    readings += bench.send("tele/meter/SENSOR", {"Time": "2026-06-01T12:00:00", "SML": {"Power_curr": 12}})
+    assert [reading[:2] for reading in readings] == [
+        ("power_limit", 184),
+        ("power", 183.1),
+        ("grid_power", 12),
+    ]
+
+
+def test_hybrid():
+    bench = Bench(EXAMPLES["hybrid"])
+    bench.send("solar_assistant/total/battery_state_of_charge/state", "100", retained=True)
+    bench.send("solar_assistant/inverter_1/grid_power/state", "0", retained=True)
+    bench.send("solar_assistant/inverter_1/pv_power/state", "410", 9 * 3600)
+    assert latest(bench.held(9 * 3600 + 60)) == {"power": 410, "battery_soc": 100, "grid_power": 0}
+
+
+def test_evcc():
+    bench = Bench(EXAMPLES["evcc"])
+    bench.send("evcc/status", "online", retained=True)
+    sent = {"pvPower": "3120", "grid/power": "-1850.4", "battery/soc": "87"}
+    readings = [
+        reading for topic, value in sent.items() for reading in bench.send(f"evcc/site/{topic}", value)
+    ]
+    assert latest(readings) == {"power": 3120, "grid_power": -1850.4, "battery_soc": 87}
+
+
+def test_energy_counter():
+    bench = Bench(EXAMPLES["energy_counter"])
+    for step, kwh in enumerate([1.2, 1.25, 1.325]):
+        readings = bench.send("tele/roof/SENSOR", {"ENERGY": {"Today": kwh}}, 300 * step)
+    assert readings == [("power", 900, 300, 600)]
 
 
 def test_ahoydtu():
@@ -66,7 +118,7 @@ def test_ahoydtu():
     bench.send("inverter/roof/available", "2", retained=True)
     assert bench.send("inverter/roof/ch0/P_AC", "388.200") == [("power", 388.2, 0)]
     bench.send("inverter/roof/ch0/active_PowerLimit", "80.000")
-    assert bench.held(60) == [("curtailed", 1, 0, 60)]
+    assert bench.held(60)[-1] == ("power_limit", 640, 0, 60)
     bench.send("inverter/roof/available", "4", 61)
     assert bench.send("inverter/roof/ch0/P_AC", "388.200", 62) == []
 
@@ -131,7 +183,7 @@ def test_home_assistant():
     bench.send(topic, "640", retained=True)
     bench.send("statestream/sensor/outdoor_temperature/state", "18.5", retained=True)
     bench.send("statestream/binary_sensor/pv_limited/state", "off", retained=True)
-    assert bench.held(60) == [("temp_air", 18.5, 0, 60), ("curtailed", 0, 0, 60)]
+    assert latest(bench.held(60)) == {"temp_air": 18.5, "curtailed": 0}
     bench.send(topic, "1520.5", 60)
     assert bench.send(topic, '"1400"', 70) == [("power", 1520.5, 60, 70)]
     assert bench.send(topic, "unavailable", 80) == [("power", 1400, 70, 80)]
@@ -167,4 +219,4 @@ def test_the_docs_name_every_cause_unit_and_setting():
     page = (ROOT / "docs/sensors.md").read_text()
     names = [*Cause, *(field.name for field in dataclasses.fields(Sensor))]
     assert [name for name in names if f"`{name}`" not in page] == []
-    assert all(", ".join(units_of(name)) in page for name in VARIABLES if name != "curtailed")
+    assert all(", ".join(units_of(name)) in page for name in (*VARIABLES, ENERGY) if name != "curtailed")

@@ -8,7 +8,7 @@ import pytest
 from sunahead_agent.messages import Message
 from sunahead_agent.service.agent import Agent
 from sunahead_agent.settings.agent import AgentSettings
-from tests.devices.bench import EXAMPLES, NOON, Bench
+from tests.devices.bench import EXAMPLES, NOON, RELEASED_EXAMPLES, Bench
 
 
 def last_words(folder, tables, script, seconds):
@@ -44,6 +44,6 @@ def test_power_under_a_limit_is_left_out_and_flagged(tmp_path):
         limit = [("inverter/roof/ch0/active_PowerLimit", 40)] if second == 600 else []
         return [*limit, ("inverter/roof/ch0/P_AC", 300 if second >= 600 else 700 + second % 70)]
 
-    forecast, health, _ = last_words(tmp_path, EXAMPLES["ahoydtu"], script, 900)
+    forecast, health, _ = last_words(tmp_path, RELEASED_EXAMPLES["ahoydtu"], script, 900)
     assert "curtailed" in forecast["flags"]
     assert health["rejected"] == {"curtailed": 31}

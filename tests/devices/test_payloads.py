@@ -36,6 +36,44 @@ def test_a_bare_number_in_any_dress(payload):
 
 
 @pytest.mark.parametrize(
+    ("payload", "settings", "watts"),
+    [
+        ("1,250 kW", {"decimal": '","'}, 1250),
+        ("1,250", {"decimal": '","', "unit": '"kW"'}, 1250),
+        ("1.250", {"decimal": '","'}, 1250),
+        ("1.250,5 W", {"decimal": '","'}, 1250.5),
+        ('"1\u202f250,5\u00a0W"', {"decimal": '","'}, 1250.5),
+        ('{"p": 1.25}', {"decimal": '","', "unit": '"kW"', "path": '"p"'}, 1250),
+        ("1,250 W", {"decimal": '"."'}, 1250),
+        ("1,250.5W", {}, 1250.5),
+        ("1'250 W", {}, 1250),
+        ("\u22121.25 kW", {"sign": -1}, 1250),
+        ("980 W", {"unit": '"kW"'}, 980),
+        ("1,250 kW", {}, None),
+        ("1.25 kW", {"decimal": '","'}, None),
+        ("0,250", {"decimal": '"."'}, None),
+        ("12 34", {}, None),
+        ("1.25 kWh", {}, None),
+        ("230 V", {}, None),
+        ("2026-06-01", {}, None),
+    ],
+)
+def test_a_number_as_people_write_it_is_read_or_refused_but_never_guessed(payload, settings, watts):
+    assert Bench(sensor(**settings)).send("a", payload) == ([("power", watts, 0)] if watts else [])
+
+
+def test_a_comma_of_unknown_meaning_gets_a_hint():
+    bench = Bench(sensor())
+    bench.send("a", "1,250 kW")
+    assert 'Set `decimal = ","`' in bench.reader.new_hints()[0]
+
+
+def test_the_native_topic_takes_units_too():
+    readings = Bench().send(NATIVE, {"power": "4.5 kW", "temp_air": "50 °F", "battery_soc": "87%"})
+    assert readings == [("power", 4500, 0), ("temp_air", 10, 0), ("battery_soc", 87, 0)]
+
+
+@pytest.mark.parametrize(
     ("path", "payload"),
     [
         ('"a.b[1]"', {"a": {"b": [1, 640]}}),

@@ -119,7 +119,7 @@ def test_a_periodic_and_an_on_change_inverter_add_up():
     bench = Bench(sensor("a"), sensor("b", on_change="true"))
     bench.send("a", "100")
     bench.send("b", "10")
-    assert bench.send("b", "20", 30) + bench.held(60) == [("power", 110, 0, 30), ("power", 120, 30, 60)]
+    assert bench.send("b", "20", 30) + bench.held(60) == [("power", 115, 0, 60)]
 
 
 def test_a_wildcard_adds_up_the_topics_that_it_finds():
@@ -142,7 +142,7 @@ def test_a_wildcard_never_reads_the_agents_own_messages():
     ("setting", "payloads"),
     [
         ({}, ["ON", "false"]),
-        ({"below": 100}, ["99.9", "100"]),
+        ({"below": 800}, ["799.9", "800"]),
         ({"equals": '[1, "Limited"]'}, ["limited", "2"]),
     ],
 )

@@ -15,11 +15,12 @@ from sunahead_agent.messages import Message, json_message
 from sunahead_agent.sensors.reader import SensorReader
 from sunahead_agent.service.clocks import Clock, MessageClock, SystemClock
 from sunahead_agent.service.first_signs import FirstSigns
-from sunahead_agent.service.health import HINTS, health
+from sunahead_agent.service.health import health
+from sunahead_agent.service.hints import Hints
 from sunahead_agent.service.memory import give_back
 from sunahead_agent.settings.file import Settings
 from sunahead_agent.store.store import Store
-from sunahead_agent.times import HOUR, MINUTE, format_time
+from sunahead_agent.times import MINUTE, format_time
 from sunahead_agent.updates.control import Control
 
 log = logging.getLogger(__name__)
@@ -56,6 +57,7 @@ class Agent:
         self.engine = Engine(settings.site, self._control.startup_model(), self._on_forecast_error)
         path = settings.agent.state_dir / f"{settings.site.id}.sqlite"
         self.store: Store = Store(path, settings.agent.keep_days, self.engine)
+        self.store.attach("sensors", self._reader)
         self.store.attach("days", self._publishers.days)
         self._clock: Clock = (
             MessageClock(self.engine, self.store, self._surviving, wall)
@@ -76,7 +78,7 @@ class Agent:
         self._started = self._forecast_at = self._second = steady()
         self._take_failed = False
         self._reported: Counter[str] = Counter()
-        self._hinted: dict[str, float] = {}
+        self._hints = Hints()
         give_back()
 
     @property
@@ -91,6 +93,7 @@ class Agent:
     def on_connect(self) -> None:
         """Say all again that a broker may have lost or never had."""
         self._send([self.status("online")])
+        self._reader.forget_availability()
         with self._surviving("Greeting the broker"):
             self._send(self._publishers.on_connect())
             self._send(self._reader.keepalives(self._steady() - self._started, True))
@@ -167,18 +170,11 @@ class Agent:
     def _report(self) -> None:
         with self._surviving("The health message"):
             rejected, uptime = self._rejected(), self._steady()
-            self._hinted = {cause: at for cause, at in self._hinted.items() if uptime - at < HOUR}
-            for cause in HINTS.keys() & (rejected - self._reported).keys():
-                if cause not in self._hinted:
-                    log.warning(HINTS[cause])
-                self._hinted[cause] = uptime
+            standing = [*self._clock.hints(), *self.engine.hints(self._clock.now or 0)]
+            hints = self._hints.update(uptime, rejected - self._reported, self._reader.new_hints(), standing)
             self._reported = rejected
             document = health(self.engine, self._clock.now, rejected) | {
-                "hints": [
-                    *(HINTS[cause] for cause in self._hinted),
-                    *self._clock.hints(),
-                    *self.engine.hints(self._clock.now or 0),
-                ],
+                "hints": hints,
                 "sent": format_time(self._wall()),
                 "errors": self._errors,
                 "uptime_s": round(uptime - self._started),

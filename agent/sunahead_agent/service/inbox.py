@@ -28,14 +28,18 @@ class Inbox:
     """A queue of messages that one thread fills and another empties."""
 
     def __init__(
-        self, megabytes: int = 32, rate: float | None = None, spared: Callable[[str], bool] = lambda _: False
+        self,
+        megabytes: int = 32,
+        rate: float | None = None,
+        spared: Callable[[str], bool] = lambda _: False,
+        steady: Callable[[], float] = time.monotonic,
     ) -> None:
         """With a `rate` of messages a second, the excess is dropped, except on `spared` topics.
 
         What may not be dropped waits for room, which holds the broker back.
         """
         self._room = megabytes * 2**20
-        self._allowance = Allowance(rate, _BURST_SECONDS * rate) if rate else None
+        self._allowance = Allowance(rate, _BURST_SECONDS * rate, steady) if rate else None
         self._spared = spared
         self._events: deque[Message | Connected] = deque()
         self._dropped: Counter[str] = Counter()

@@ -11,6 +11,7 @@ from pathlib import Path
 from sunahead_agent.messages import Message, topic_pattern
 from sunahead_agent.service.agent import Agent
 from sunahead_agent.service.capture import Captured
+from sunahead_agent.service.inbox import Inbox
 from sunahead_agent.settings.file import Settings
 from sunahead_agent.times import DAY, MINUTE
 
@@ -55,14 +56,16 @@ def play(
             steady=lambda: clock.steady,
             every=every,
         )
+        rate = settings.agent.max_messages_per_second if settings.agent.clock == "system" else None
+        inbox = Inbox(rate=rate, steady=lambda: clock.steady)
         agent.on_connect()
-        heard = _drive(agent, clock, chain([first], messages), every)
+        heard = _drive(agent, inbox, clock, chain([first], messages), every)
         agent.stop()
     if not heard:
         log.warning("No message in the capture is on a topic that the site file reads. Check --site.")
 
 
-def _drive(agent: Agent, clock: _CaptureClock, capture: Iterable[Captured], every: int) -> bool:
+def _drive(agent: Agent, inbox: Inbox, clock: _CaptureClock, capture: Iterable[Captured], every: int) -> bool:
     """Hand the agent its messages and issue times in order, and return whether any message was for it."""
     subscriptions = [topic_pattern(topic) for topic in agent.topics]
     heard = False
@@ -77,8 +80,12 @@ def _drive(agent: Agent, clock: _CaptureClock, capture: Iterable[Captured], ever
         clock.run_to(time)
         # A capture of `#` may hold commands, which were meant for the real agent.
         if not agent.is_control(message.topic) and any(s.fullmatch(message.topic) for s in subscriptions):
-            agent.on_message(message)
             heard = True
+            inbox.put(message)  # which applies the limits on size and rate
+            if isinstance(inbox.get(0), Message):
+                agent.on_message(message)
+            else:
+                agent.dropped = inbox.dropped()
     if due - clock.wall < MINUTE:  # the last messages still count toward a forecast
         clock.run_to(due)
         agent.tick()

@@ -2,20 +2,25 @@
 
 import re
 from dataclasses import dataclass, field
+from typing import Literal
 
 from sunahead_agent.settings.site import require_zone
 from sunahead_agent.settings.tables import BadSetting, nearest, require_range
 from sunahead_agent.times import DAY
-from sunahead_agent.units import to_standard, units_of
+from sunahead_agent.units import ENERGY, to_standard, units_of
 from sunahead_agent.variables import VARIABLES
 
 KeyPath = tuple[str, ...] | str
 """Keys joined by dots, or a list of them where one holds a dot itself."""
 Scalar = bool | float | str
+_LONGEST_TOPIC = 1000
+_FULL_POWER = 100
+"""Percent."""
 
 
 def require_topic(key: str, topic: str, wildcards: bool = False) -> None:
-    if not topic or topic != topic.strip() or not topic.isprintable() or len(topic) > 1000:
+    """Raise BadSetting for `key` unless this is an MQTT topic or, with `wildcards`, a subscription."""
+    if not topic or topic != topic.strip() or not topic.isprintable() or len(topic) > _LONGEST_TOPIC:
         raise BadSetting(key, f"is {topic[:80]!r}. Give an MQTT topic, with no blank at either end.")
     if not wildcards and re.search("[+#]", topic):
         raise BadSetting(key, f"is {topic!r}. Give one topic, without + or #.")
@@ -30,6 +35,8 @@ def _require_path(key: str, path: KeyPath | None) -> None:
 
 @dataclass(frozen=True)
 class Availability:
+    """The topic on which a device says whether it is there, and the payloads that mean that it is."""
+
     topic: str
     path: KeyPath | None = None
     online: tuple[Scalar, ...] = ("online", "true", "1", "on", "yes", "connected", "available")
@@ -43,6 +50,8 @@ class Availability:
 
 @dataclass(frozen=True)
 class Keepalive:
+    """A message that a device must be sent again and again, or it stops publishing."""
+
     topic: str
     payload: str = ""
     first_payload: str | None = None
@@ -59,6 +68,8 @@ class Keepalive:
 
 @dataclass(frozen=True)
 class Sensor:
+    """Where one value is published and how to read it. docs/sensors.md explains each key."""
+
     variable: str
     topic: str
     path: KeyPath | None = None
@@ -75,6 +86,8 @@ class Sensor:
     equals: tuple[Scalar, ...] = ()
     availability: Availability | None = None
     keepalive: Keepalive | None = None
+    counter: bool = False
+    decimal: Literal[".", ","] | None = None
 
     def __post_init__(self) -> None:
         if self.variable not in VARIABLES:
@@ -88,6 +101,16 @@ class Sensor:
     @property
     def has_wildcard(self) -> bool:
         return "+" in self.topic or "#" in self.topic
+
+    @property
+    def is_held(self) -> bool:
+        """Whether each value stands until the next. A counter's never does: it tells of the time before."""
+        return self.on_change and not self.counter
+
+    @property
+    def reads_percent(self) -> bool:
+        """Whether this is a flag that is made from a limit in percent. Up to 1, `below` is of a state."""
+        return self.below is not None and 1 < self.below <= _FULL_POWER and self.unit in (None, "%")
 
     def _check_source(self) -> None:
         require_topic("topic", self.topic, wildcards=True)
@@ -110,6 +133,8 @@ class Sensor:
         if self.sign not in (1, -1):
             raise BadSetting("sign", f"is {self.sign}. Use -1 where production reads negative, else 1.")
         require_range("scale", self.scale, 1e-9, 1e9, "a factor")
+        if self.counter and self.variable != "power":
+            raise BadSetting("counter", 'applies to `variable = "power"` only. Remove it.')
         if self.variable == "curtailed":
             if self.below is not None and self.equals:
                 raise BadSetting("equals", "cannot stand beside `below`. Keep one of them.")
@@ -118,13 +143,24 @@ class Sensor:
         elif self.below is not None or self.equals:
             key = "equals" if self.equals else "below"
             raise BadSetting(key, 'applies to `variable = "curtailed"` only. Remove it.')
-        elif self.unit is not None:
-            try:
-                to_standard(self.variable, self.unit)
-            except LookupError:
-                energy = " A live sensor must give power, not energy." if self.unit.endswith("Wh") else ""
-                units = ", ".join(units_of(self.variable))
-                raise BadSetting(
-                    "unit",
-                    f"is {self.unit!r}, which is no unit of {self.variable}.{energy} Use one of: {units}.",
-                ) from None
+        else:
+            self._check_unit()
+
+    def _check_unit(self) -> None:
+        measured = ENERGY if self.counter else self.variable
+        remedy = f"Use one of: {', '.join(units_of(measured))}."
+        if self.unit is None:
+            if self.counter:
+                raise BadSetting("counter", f"needs a `unit` of energy beside it. {remedy}")
+        elif not _is_unit(measured, self.unit):
+            if measured == "power" and _is_unit(ENERGY, self.unit):
+                remedy = "If this is an energy counter, add `counter = true`."
+            raise BadSetting("unit", f"is {self.unit!r}, which is no unit of {measured}. {remedy}")
+
+
+def _is_unit(variable: str, unit: str) -> bool:
+    try:
+        to_standard(variable, unit)
+    except LookupError:
+        return False
+    return True
