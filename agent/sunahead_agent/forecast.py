@@ -70,3 +70,5 @@ class Outlook(Issue):
     """From the issue time to the next local midnight."""
     tomorrow: Energy
     """The whole of the next local day."""
+    weather_issued: int | None = None
+    """When the newest weather forecast behind it was issued, or None if it has no weather."""

@@ -15,7 +15,7 @@ from sunahead_trainer.methods.examples import blank_site_state
 from tests.weather import BARN, history
 
 SITE = replace(BARN, targets=("power", "ghi"))
-NO_FIGURES = {"slots": None, "hour": None}
+NO_FIGURES = dict.fromkeys(("slots", "hour", "today", "tomorrow"))
 
 
 def troubled(step):

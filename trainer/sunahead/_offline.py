@@ -5,7 +5,7 @@ from __future__ import annotations
 import functools
 import logging
 import os
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from datetime import UTC, date, datetime
 from pathlib import Path
 from typing import TYPE_CHECKING, get_args
@@ -15,15 +15,18 @@ from sunahead_agent.errors import InputError
 from sunahead_agent.model.model import Model
 from sunahead_agent.settings.file import Settings
 from sunahead_agent.settings.tables import nearest
-from sunahead_agent.times import parse_time
+from sunahead_agent.times import MINUTE, parse_time
 
 if TYPE_CHECKING:
     import pandas as pd
 
     from sunahead_trainer.evaluation.backtest import Backtest
+    from sunahead_trainer.evaluation.outside import OutsideHistory
     from sunahead_trainer.evaluation.windows import Evaluation
 
 log = logging.getLogger(__name__)
+
+_WHOLE_PARTS_OF_AN_HOUR = [minutes for minutes in range(1, 61) if 60 % minutes == 0]
 
 
 def read_history(files: PathLike | Sequence[PathLike], settings: Settings) -> pd.DataFrame:
@@ -99,6 +102,9 @@ def backtest(
     model: Model | PathLike | None = None,
     *,
     start: str | date | None = None,
+    weather: PathLike | pd.DataFrame | None = None,
+    neighbours: PathLike | None = None,
+    every: int | None = None,
 ) -> BacktestResult:
     """Run the agent's engine over a history, from a cold start at its first row.
 
@@ -108,6 +114,10 @@ def backtest(
         model: A model or its folder. Without it, the starter model is used.
         start: The first issue time to keep, written as `until` is for `train`. For a fair score, give
             the time at which the model's training ended; a warning is logged if the model saw later rows.
+        weather: A weather file, or a table with its columns; docs/weather.md describes it.
+        neighbours: A fleet's folder. Its other sites count as sharing, and are picked as the site's
+            `[neighbours]` says, or else as for `nearest = 10`.
+        every: The minutes between forecasts, which must divide an hour. Without it, that is one slot.
 
     Returns:
         The forecasts, the outlooks and their scores.
@@ -118,19 +128,35 @@ def backtest(
     _require_trainer()
     from sunahead_trainer.evaluation.backtest import run_backtest
 
+    if every is not None and every not in _WHOLE_PARTS_OF_AN_HOUR:
+        raise InputError(f"--every is {every!r}. Give minutes that divide an hour, such as 1, 5 or 15.")
     table, loaded, first = _tidy(history), model_for(settings, model), _instant("start", start)
     trained_until = loaded.manifest["training"]["end"]
     if loaded.manifest["site"] and (first or table.index[0]).timestamp() < parse_time(trained_until):
         log.warning(
             "The model saw rows up to %s, which flatters its score. Add --from %s.", *[trained_until] * 2
         )
-    return BacktestResult(run_backtest(table, settings.site, loaded, first), table, settings)
+    outside = _outside(table, settings, weather, neighbours)
+    run = functools.partial(
+        run_backtest, table, settings.site, loaded, first, every=every and int(every) * MINUTE
+    )
+    return BacktestResult(run(outside), table, settings, outside.name, run)
 
 
 class BacktestResult:
     """What `backtest` returns. As text, it is the table of scores that `sunahead backtest` prints."""
 
-    def __init__(self, run: Backtest, table: pd.DataFrame, settings: Settings) -> None:
+    def __init__(
+        self,
+        run: Backtest,
+        table: pd.DataFrame,
+        settings: Settings,
+        inputs: str,
+        run_plain: Callable[[], Backtest],
+    ) -> None:
+        """`inputs` names the weather and neighbours that `run` had. `run_plain` repeats it without."""
+        self._inputs = inputs
+        self._run_plain = run_plain
         self._run = run
         self._table = table
         self._settings = settings
@@ -166,24 +192,73 @@ class BacktestResult:
 
         return score_rows(self._evaluations)
 
+    @functools.cached_property
+    def energy(self) -> pd.DataFrame:
+        """A row for each outlook, with the next local day's energy in Wh, or in Wh/m2 for irradiance.
+
+        The columns are `issued`, `variable`, `mean`, `p10`, `p50` and `p90`.
+        """
+        from sunahead_trainer.evaluation.tables import energy_table
+
+        return energy_table(self._run.outlooks)
+
+    @functools.cached_property
+    def gains(self) -> dict[str, pd.DataFrame]:
+        """By variable, what the weather and the neighbours were worth. It is empty where there were none.
+
+        This takes a second backtest, without them. Each table has a row for each window of lead time, with
+        `rows`, `rmse`, `plain_rmse`, `gain` (the share taken off that), `coverage` and `plain_coverage`.
+        """
+        from sunahead_trainer.evaluation.gains import gains
+        from sunahead_trainer.evaluation.windows import evaluate
+
+        plain = evaluate(self._run_plain(), self._table) if self._inputs else {}
+        tables = {variable: gains(self._evaluations[variable], each) for variable, each in plain.items()}
+        return {variable: table for variable, table in tables.items() if not table.empty}
+
     def write_report(self, path: PathLike) -> None:
         """Write the report with charts, as one HTML file that needs nothing from the internet."""
         from sunahead_trainer.report.page import Run, write_report
 
-        run = Run(self._run.model.id, self._run, self._evaluations)
+        run = Run(self._run.model.id, self._run, self._evaluations, self._inputs, self.gains)
         write_report(Path(path), self._table, self._settings, [run])
 
     def __str__(self) -> str:
+        from sunahead_trainer.evaluation.gains import describe_gains
         from sunahead_trainer.evaluation.scores import describe
 
         parts = (describe(variable, evaluation) for variable, evaluation in self._evaluations.items())
-        return "\n\n".join([f"Model {self._run.model.id}", *parts])
+        gains = (describe_gains(variable, self._inputs, table) for variable, table in self.gains.items())
+        return "\n\n".join([f"Model {self._run.model.id}", *parts, *gains])
 
     @functools.cached_property
     def _evaluations(self) -> dict[str, Evaluation]:
         from sunahead_trainer.evaluation.windows import evaluate
 
         return evaluate(self._run, self._table)
+
+
+def _outside(
+    table: pd.DataFrame,
+    settings: Settings,
+    weather: PathLike | pd.DataFrame | None,
+    neighbours: PathLike | None,
+) -> OutsideHistory:
+    import pandas as pd
+
+    from sunahead_trainer.evaluation.outside import OutsideHistory
+    from sunahead_trainer.fleet.neighbours import listening, neighbours_skies
+    from sunahead_trainer.history.weather_file import read_weather, weather_forecasts
+
+    if isinstance(weather, pd.DataFrame):
+        forecasts = weather_forecasts(weather, "the weather table")
+    else:
+        forecasts = [] if weather is None else read_weather(Path(weather))
+    first, last = (time.timestamp() for time in table.index[[0, -1]])
+    if forecasts and not any(each.issued <= last and each.ends[-1] > first for each in forecasts):
+        log.warning("No weather forecast covers any of the history. Check the years in `issued` and `time`.")
+    skies = [] if neighbours is None else neighbours_skies(Path(neighbours), settings, table.index)
+    return OutsideHistory(forecasts, skies, listening(settings))
 
 
 def _require_trainer() -> None:

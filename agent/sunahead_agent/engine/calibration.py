@@ -7,25 +7,36 @@ one within narrows it, in steps that balance when one in ten is beyond: adaptive
 
 import numpy as np
 
-from sunahead_agent.arrays import Floats
+from sunahead_agent.arrays import Floats, Ints
+from sunahead_agent.forecast import LEVELS, P10, P50, P90
 
-_STEP = 0.02
 _LIMIT = float(np.log(5))
-_ROWS = 5
+"""A bound is at most five times as far from p50 as the model had it, and at least a fifth as far."""
+_BEYOND = LEVELS[0]
+"""The share of measurements that should lie beyond each bound."""
 
 
 class Calibration:
-    def __init__(self) -> None:
-        self.stretch = np.zeros((_ROWS, 2))
-        """Logarithms, below and above, for up to four slots and, in the last row, the hour."""
+    """The stretch of the band for each of some kinds of row, such as the slots of the hour."""
 
-    def apply(self, figures: Floats) -> None:
-        """Adjust the rows of `hour_figures` in place."""
-        median, bounds = figures[:, 2:3], figures[:, 1::2]
-        bounds[:] = np.maximum(median + (bounds - median) * np.exp(self.stretch[-len(figures) :]), 0)
+    def __init__(self, kinds: int = 5, step: float = 0.02) -> None:
+        """`step` is about the share by which one measurement beyond a bound widens it."""
+        self.stretch = np.zeros((kinds, 2))
+        """The logarithm of each kind's factor, below and above."""
+        self._step = step
 
-    def learn(self, figures: Floats, measured: Floats) -> None:
-        stretch = self.stretch[-len(figures) :]
-        stretch[:, 0] += _STEP * ((measured < figures[:, 1]) - 0.1)
-        stretch[:, 1] += _STEP * ((measured > figures[:, 3]) - 0.1)
-        np.minimum(np.maximum(stretch, -_LIMIT), _LIMIT, out=stretch)
+    def apply(self, figures: Floats, kinds: Ints | None = None) -> None:
+        """Adjust rows of `FIGURES` in place. Without `kinds`, the rows are the last kinds in their order."""
+        stretch = self.stretch[-len(figures) :] if kinds is None else self.stretch[kinds]
+        median, bounds = figures[:, P50, None], figures[:, P10::2]
+        bounds[:] = np.maximum(median + (bounds - median) * np.exp(stretch), 0)
+
+    def learn(self, figures: Floats, measured: Floats, kinds: Ints | None = None) -> None:
+        """Take one step for each row of the `figures` that were published, given what was `measured`."""
+        beyond = np.column_stack((measured < figures[:, P10], measured > figures[:, P90]))
+        steps = self._step * (beyond - _BEYOND)
+        if kinds is None:
+            self.stretch[-len(figures) :] += steps
+        else:
+            np.add.at(self.stretch, kinds, steps)
+        np.minimum(np.maximum(self.stretch, -_LIMIT), _LIMIT, out=self.stretch)

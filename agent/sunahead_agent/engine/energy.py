@@ -10,7 +10,8 @@ from datetime import datetime, time, timedelta, tzinfo
 import numpy as np
 
 from sunahead_agent.arrays import Floats
-from sunahead_agent.forecast import MEAN, OUTLOOK_HOURS, P10, P50, P90, Energy
+from sunahead_agent.engine.calibration import Calibration
+from sunahead_agent.forecast import MEAN, OUTLOOK_HOURS, P10, Energy
 from sunahead_agent.times import HOUR
 
 _CORRELATION_HOURS = 6.0
@@ -19,22 +20,30 @@ _LEADS = np.arange(OUTLOOK_HOURS)
 _CORRELATION = np.exp(-np.abs(_LEADS[:, None] - _LEADS) / _CORRELATION_HOURS)
 
 
-def day_energies(slots: Floats, issued: int, zone: tzinfo) -> tuple[Energy, Energy]:
+def day_energies(
+    slots: Floats, issued: int, zone: tzinfo, calibration: Calibration | None = None
+) -> tuple[Energy, Energy]:
     """Return the energy from `issued` to the next midnight in `zone`, and that of the day after it."""
     today = datetime.fromtimestamp(issued, zone).date()
     midnight, next_midnight = (
         int(datetime.combine(today + timedelta(days), time(), zone).timestamp()) for days in (1, 2)
     )
-    first = issued - issued % HOUR
-    return _energy(slots, first, issued, midnight), _energy(slots, first, midnight, next_midnight)
+    edges = issued - issued % HOUR + HOUR * np.arange(OUTLOOK_HOURS + 1)
+
+    def energy(start: int, end: int) -> Energy:
+        hours = np.diff(np.minimum(np.maximum(edges, start), end)) / HOUR
+        return Energy(start, end, total(slots * hours[:, None], calibration)[0])
+
+    return energy(issued, midnight), energy(midnight, next_midnight)
 
 
-def _energy(slots: Floats, first: int, start: int, end: int) -> Energy:
-    """Add up the hourly `slots`, which begin at the instant `first`, from `start` to `end`."""
-    edges = np.clip(first + HOUR * np.arange(OUTLOOK_HOURS + 1), start, end)
-    watt_hours = slots * (np.diff(edges) / HOUR)[:, None]
-    mean = watt_hours[:, MEAN].sum()
-    distances = watt_hours[:, [P10, P50, P90]] - watt_hours[:, [MEAN]]
-    combined = np.sqrt(np.sum(distances * (_CORRELATION @ distances), axis=0))
+def total(hours: Floats, calibration: Calibration | None = None) -> Floats:
+    """Return one row of `FIGURES` for the sum of consecutive hours, each a row of `FIGURES`."""
+    mean = hours[:, MEAN].sum()
+    distances = hours[:, P10:] - hours[:, [MEAN]]
+    combined = np.sqrt(np.sum(distances * (_CORRELATION[: len(hours), : len(hours)] @ distances), axis=0))
     quantiles = np.sort(np.maximum(mean + np.sign(distances.sum(axis=0)) * combined, 0))
-    return Energy(start, end, np.append(mean, quantiles))
+    figures = np.append(mean, quantiles)[None]
+    if calibration:
+        calibration.apply(figures)
+    return figures

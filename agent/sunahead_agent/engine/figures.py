@@ -5,8 +5,11 @@ from typing import NamedTuple
 import numpy as np
 
 from sunahead_agent.arrays import Floats
-from sunahead_agent.forecast import MEAN
+from sunahead_agent.forecast import MEAN, P90
 from sunahead_agent.times import HOUR
+
+_MARGIN = 0.15
+"""How far below zero, and above a clear sky, the range of an index reaches when a band is moved."""
 
 
 class Indices(NamedTuple):
@@ -39,3 +42,16 @@ def hour_figures(indices: Indices, clear: Floats, slot: int) -> Floats:
     if count < len(slots):
         slots = slots.reshape(count, -1, len(hour)).mean(axis=1)
     return np.vstack((slots, hour))
+
+
+def moved(figures: Floats, clear: Floats, index: Floats) -> Floats:
+    """Return rows of `FIGURES` whose mean has the clear-sky `index`, with their quantiles carried along.
+
+    All four figures move by the same step in their odds between darkness and a clear sky. So a band narrows
+    as it nears either end and widens between them, where a plain shift would push it through them.
+    """
+    old = figures / np.where(clear > 0, clear, 1)[:, None]
+    top = np.maximum(np.maximum(old[:, [MEAN, P90]].max(axis=1), index), 1)[:, None] + _MARGIN
+    odds = (old + _MARGIN) / (top - old)
+    odds *= (index[:, None] + _MARGIN) / (top - index[:, None]) / odds[:, [MEAN]]
+    return np.maximum((top * odds - _MARGIN) / (1 + odds), 0) * clear[:, None]

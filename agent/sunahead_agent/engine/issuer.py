@@ -1,6 +1,10 @@
-"""Makes one target's forecasts and outlooks: the model's where it can be used, and else a baseline's."""
+"""Makes one target's forecasts and outlooks: the model's where it can be used, and else a baseline's.
+
+Either is then corrected by what has been learned on the device, and its band is calibrated.
+"""
 
 from collections.abc import Callable
+from typing import NamedTuple
 
 import numpy as np
 
@@ -9,16 +13,43 @@ from sunahead_agent.engine import baselines
 from sunahead_agent.engine.conditions import STALE_AFTER, Conditions
 from sunahead_agent.engine.energy import day_energies
 from sunahead_agent.engine.figures import Indices, hour_figures, slot_figures
-from sunahead_agent.engine.scoring import Pending, Scorecard
+from sunahead_agent.engine.hour_learning import HourLearner
+from sunahead_agent.engine.outlook_learning import TEACHING_PERIOD, OutlookLearner
+from sunahead_agent.engine.scoring import LimitedShare, Pending, Scorecard
+from sunahead_agent.engine.surroundings import Outside
 from sunahead_agent.features.target import latest_index
-from sunahead_agent.features.window import Window
-from sunahead_agent.forecast import OUTLOOK_HOURS, UNKNOWN_CLUSTER, Cluster, Forecast, Outlook
+from sunahead_agent.features.window import DIMMEST, Window, cached_per_window
+from sunahead_agent.forecast import FIGURES, OUTLOOK_HOURS, UNKNOWN_CLUSTER, Cluster, Forecast, Outlook
 from sunahead_agent.model.model import HorizonModel, Model, Prediction
 from sunahead_agent.model.present_sky import present_sky
-from sunahead_agent.times import HOUR
+from sunahead_agent.observations.screening import OUTAGES
+from sunahead_agent.observations.timeline import Timeline
+from sunahead_agent.observations.weather import ExpectedSky
+from sunahead_agent.times import DAY, HOUR
+from sunahead_agent.variables import LIMIT_SIGNALS, VARIABLES
 
 ErrorHandler = Callable[[Exception], None]
 """Hears of a failure in a forecast, for which a fallback then goes out."""
+
+_STALE_WEATHER = DAY + HOUR
+"""Seconds. A provider that issues once a day is not yet late at this age."""
+_MOST_RESCALING = 1.1
+"""The outlook is renewed once the target's full-sun value has changed by this factor."""
+_NEGLIGIBLE_WEIGHT = 0.02
+_SENSORS = tuple(name for name in VARIABLES if name not in LIMIT_SIGNALS)
+
+
+class _Basis(NamedTuple):
+    """What an outlook rests on, beside the passing of time."""
+
+    fallback: bool
+    peak: float
+    """What the target would read in full sun."""
+    weather: ExpectedSky | None
+
+    def is_like(self, other: "_Basis") -> bool:
+        same_scale = max(self.peak, other.peak) <= _MOST_RESCALING * min(self.peak, other.peak)
+        return same_scale and self.fallback == other.fallback and self.weather is other.weather
 
 
 class Issuer:
@@ -27,18 +58,44 @@ class Issuer:
     def __init__(self, model: Model, variable: str, on_error: ErrorHandler | None = None) -> None:
         """Without `on_error`, a failure of the model raises."""
         self.scorecard = Scorecard(variable)
+        self.hour_learner = HourLearner(variable)
+        self.outlook_learner = OutlookLearner(variable)
+        self.limited = LimitedShare()
         self._model = model
         self._variable = variable
         self._target = model.targets[variable]
         self._on_error = on_error
         self._cluster: Cluster | None = None
+        self._next_hour: Floats | None = None
+        """The last forecast's whole hour as clear-sky indices, if it had daylight."""
+        self._forecast_basis: _Basis | None = None
+        self._outlook_basis: _Basis | None = None
 
-    def forecast(self, window: Window, now: Conditions) -> Forecast:
+    @property
+    def outlook_is_outdated(self) -> bool:
+        """Whether the last forecast rested on other weather, another scale or a fallback than the outlook."""
+        forecast, outlook = self._forecast_basis, self._outlook_basis
+        return outlook is None or (forecast is not None and not forecast.is_like(outlook))
+
+    def inherit(self, other: "Issuer") -> None:
+        """Take over what another model's issuer has learned of the weather, the neighbours and limits."""
+        self.hour_learner.inherit(other.hour_learner)
+        self.outlook_learner.inherit(other.outlook_learner)
+        self.limited = other.limited
+
+    def settle(self, timeline: Timeline, measured_until: float) -> None:
+        """Score, and learn from, all that was forecast for the time up to `measured_until`."""
+        self.scorecard.settle(timeline, measured_until)
+        self.hour_learner.settle(timeline, measured_until, self.limited.small)
+        self.outlook_learner.settle(timeline, measured_until, self.limited.small)
+
+    def forecast(self, window: Window, now: Conditions, outside: Outside) -> Forecast:
         """Issue the next hour. `window` ends at the issue time."""
         slot = self._model.slot or now.slot
         quality, flags = now.quality, list(now.flags)
+        self._forecast_basis, self._next_hour = self._basis(window, now, outside), None
         if self._cluster is not None and _dark_ahead(window):
-            figures = np.zeros((HOUR // slot + 1, 4))
+            figures = np.zeros((HOUR // slot + 1, len(FIGURES)))
         else:
             prediction = self._predict(self._target.hour, window, flags)
             self._cluster = (
@@ -51,30 +108,47 @@ class Issuer:
                     Indices(prediction.mean[0], prediction.quantiles[0]), window, now
                 )
             count = len(indices.mean)
-            figures = hour_figures(indices, window.clear_ahead(60 // count, count)[0], slot)
-            if quality != "fallback" and not now.blind:
-                self._calibrate(window, now, figures, on_grid=now.time % slot == 0)
+            clear = window.clear_ahead(60 // count, count)[0]
+            figures = hour_figures(indices, clear, slot)
+            if clear.any():
+                figures = self._learned(figures, window, now, outside, by_model=quality != "fallback")
+            if clear.mean() > DIMMEST * self._forecast_basis.peak:
+                self._next_hour = figures[-1] / clear.mean()
         cluster = self._cluster if now.sky_seen else UNKNOWN_CLUSTER
         return Forecast(
             self._variable, now.time, now.time, slot, figures[:-1],
             self._model.id, cluster, quality, (*flags, *window.flags), figures[-1],
         )  # fmt: skip
 
-    def outlook(self, window: Window, now: Conditions) -> Outlook:
-        """Issue the next two days. `window` ends at the top of the hour in which the issue time lies."""
+    def outlook(self, window: Window, now: Conditions, outside: Outside) -> Outlook:
+        """Issue the next two days, just after the forecast of the same issue time.
+
+        `window` ends at the top of the hour in which the issue time lies.
+        """
         quality, flags = now.quality, list(now.flags)
-        model, cluster = self._target.outlook, self._cluster or UNKNOWN_CLUSTER
-        prediction = None if quality == "fallback" else self._predict(model, window, flags)
+        self._outlook_basis = self._basis(window, now, outside)
+        prediction = None if quality == "fallback" else self._predict(self._target.outlook, window, flags)
         if prediction is None:
             quality, indices = "fallback", baselines.outlook_stand_in(window, flags)
         else:
             indices = Indices(prediction.mean[0], prediction.quantiles[0])
         slots = slot_figures(indices, window.clear_ahead(60, OUTLOOK_HOURS)[0])
+        # Under snow the sky says nothing of the output.
+        weather = None if "snow" in flags else outside.weather
+        weather_issued = _weather_issued(weather, now.time, flags)
+        own_sky = quality != "fallback" and not now.blind
+        keep = own_sky and now.silence <= STALE_AFTER and now.time % TEACHING_PERIOD == 0
+        learner = self.outlook_learner
+        slots = learner.corrected(slots, window, now.time, weather, self._next_hour, own_sky, keep)
         return Outlook(
             self._variable, now.time, now.time - now.time % HOUR, HOUR, slots,
-            self._model.id, cluster, quality, (*flags, *window.flags),
-            *day_energies(slots, now.time, window.timeline.site.zone),
+            self._model.id, self._cluster or UNKNOWN_CLUSTER, quality, (*flags, *window.flags),
+            *day_energies(slots, now.time, window.timeline.site.zone, learner.energy_calibration),
+            weather_issued,
         )  # fmt: skip
+
+    def _basis(self, window: Window, now: Conditions, outside: Outside) -> _Basis:
+        return _Basis(now.quality == "fallback", window.peak(self._variable).item(), outside.weather)
 
     def _predict(self, model: HorizonModel, window: Window, flags: list[str]) -> Prediction | None:
         try:
@@ -86,12 +160,60 @@ class Issuer:
             flags.append("model_error")
             return None
 
-    def _calibrate(self, window: Window, now: Conditions, figures: Floats, on_grid: bool) -> None:
+    def _learned(
+        self, figures: Floats, window: Window, now: Conditions, outside: Outside, by_model: bool
+    ) -> Floats:
+        """Correct and calibrate the rows of `hour_figures`. Those on the slot grid are kept to learn from."""
+        on_grid = now.time % (self._model.slot or now.slot) == 0
+        if on_grid:
+            self.limited.note(now.time, now.blind or "curtailed" in now.flags)
+        if not by_model or now.blind:
+            sky_unknown = now.blind or now.quality == "fallback"
+            if sky_unknown and not any(flag in OUTAGES for flag in now.flags):
+                return self.hour_learner.from_outside(figures, window, now, outside)
+            return figures
+        heard = now.silence <= STALE_AFTER
+        keep = heard and on_grid
+        # While the target is silent the other sensors stand in for it, so they cannot be done without.
+        alone = self._without_sensors(window, len(figures) - 1, keep) if heard else None
+        figures = self.hour_learner.corrected(figures, window, now, outside, alone, keep)
         self.scorecard.calibration.apply(figures)
-        if on_grid and now.silence <= STALE_AFTER:
+        if keep:
             held = latest_index(window).item() * window.clear_ahead(15, 4).mean()
             self.scorecard.pending[now.time] = Pending(figures, float(held))
+        return figures
+
+    def _without_sensors(self, window: Window, slots: int, keep: bool) -> Floats | None:
+        """Return how far each slot's index would move if the model saw the target alone.
+
+        That takes a second run of the model, which is spared where it would neither teach nor count.
+        """
+        if not any(window.has(name) for name in _SENSORS if name != self._variable):
+            return None
+        if not keep and abs(self.hour_learner.without_sensors_weight()) < _NEGLIGIBLE_WEIGHT:
+            return None
+        try:
+            alone = _predicted_alone(window, self._target.hour)
+        except ArithmeticError:  # a model that cannot do without its sensors keeps them
+            return None
+        return (alone.mean[0] - self._target.hour.predict(window).mean[0]).reshape(slots, -1).mean(axis=1)
+
+
+@cached_per_window
+def _predicted_alone(window: Window, model: HorizonModel) -> Prediction:
+    return model.predict(window.alone())
 
 
 def _dark_ahead(window: Window) -> bool:
     return not window.timeline.lit(window.ends.item()) or not window.clear_ahead(15, 4).any()
+
+
+def _weather_issued(weather: ExpectedSky | None, time: int, flags: list[str]) -> int | None:
+    """Return when the newest weather behind an outlook was issued, and add its state to `flags`."""
+    if weather is None:
+        return None
+    if weather.until <= time:
+        flags.append("weather:missing")
+        return None
+    flags += ["weather", "weather:stale"] if time - weather.newest > _STALE_WEATHER else ["weather"]
+    return int(weather.newest)

@@ -1,4 +1,4 @@
-"""Scores each forecast once its hour has passed."""
+"""Scores each forecast of the next hour once that hour has passed, and keeps its band calibrated."""
 
 import math
 from collections import deque
@@ -8,17 +8,26 @@ import numpy as np
 
 from sunahead_agent.arrays import Floats
 from sunahead_agent.engine.calibration import Calibration
+from sunahead_agent.forecast import FIGURES, MEAN
 from sunahead_agent.observations.measured import measured_slots
 from sunahead_agent.observations.timeline import Timeline
-from sunahead_agent.times import HOUR
+from sunahead_agent.times import DAY, HOUR
 
 _REMEMBERED_HOURS = 1500
 """Scored forecasts behind the live skill: about a month of them at 15 minutes."""
+_NO_ERROR = 1e-6
+"""A baseline whose errors come to less than this has made none, and no skill over it is defined."""
+_LIMITS_HALF_LIFE = 3 * DAY
+_MOST_LIMITED = 0.1
 
 
 class Pending(NamedTuple):
+    """A forecast that waits for its measurement."""
+
     figures: Floats
+    """The rows of `hour_figures`, as they were published."""
     persistence: float
+    """Smart persistence's mean for the same hour."""
 
 
 class Scorecard:
@@ -27,39 +36,72 @@ class Scorecard:
     def __init__(self, variable: str) -> None:
         self.variable = variable
         self.calibration = Calibration()
+        """For up to four slots and, as the last kind, the whole hour."""
         self.pending: dict[int, Pending] = {}
+        """By issue time."""
         self.errors: deque[tuple[float, float]] = deque(maxlen=_REMEMBERED_HOURS)
-        """The hour's error, ours and smart persistence's."""
+        """The errors in the hour's mean: ours and smart persistence's."""
         self.scored = 0
-        """All that were ever scored, forgotten ones too."""
+        """The number that were ever scored, forgotten ones too."""
 
     def settle(self, timeline: Timeline, measured_until: float) -> None:
+        """Score the forecasts whose hour ended by the instant `measured_until`."""
         for issued in [issued for issued in self.pending if issued + HOUR <= measured_until]:
             figures, persistence = self.pending.pop(issued)
             slots = measured_slots(timeline, self.variable, issued, len(figures) - 1)
             if slots is not None:
                 hour = float(slots.sum()) / len(slots)
                 self.calibration.learn(figures, np.append(slots, hour))
-                self.errors.append((figures.item(-1, 0) - hour, persistence - hour))
+                self.errors.append((figures.item(-1, MEAN) - hour, persistence - hour))
                 self.scored += 1
 
     def skill(self) -> float | None:
-        """1 - RMSE / smart persistence's RMSE; None where that is not defined."""
+        """Return one minus our RMSE over smart persistence's, or None where that is not defined."""
         if not self.errors:
             return None
         ours, theirs = (math.hypot(*side) for side in zip(*self.errors, strict=True))
-        return 1 - ours / theirs if theirs > 1e-6 else None
+        return 1 - ours / theirs if theirs > _NO_ERROR else None
 
     def state(self) -> dict[str, Any]:
-        """Without `errors`, which are many and seldom change."""
+        """Return plain values for all but `errors`, which are many and seldom change."""
         pending = [[issued, figures.tolist(), held] for issued, (figures, held) in self.pending.items()]
         return {"stretch": self.calibration.stretch.tolist(), "pending": pending, "scored": self.scored}
 
     def restore(self, state: dict[str, Any], until: float) -> None:
+        """Go on from `state`, without the forecasts that were issued after the instant `until`."""
         self.calibration.stretch[:] = state["stretch"]
         self.scored = int(state["scored"])
         self.pending = {
-            int(issued): Pending(np.array(figures, float).reshape(-1, 4), float(held))
+            int(issued): Pending(np.array(figures, float).reshape(-1, len(FIGURES)), float(held))
             for issued, figures, held in state["pending"]
             if issued <= until
         }
+
+
+class LimitedShare:
+    """How much of the last days' daylight an array spent held back.
+
+    Where that is much, the hours that can be measured are the dull ones. Whatever learned from them would
+    forecast too little for all hours.
+    """
+
+    def __init__(self) -> None:
+        self._time = 0
+        self._limited = self._all = 0.0
+
+    @property
+    def small(self) -> bool:
+        return self._limited <= _MOST_LIMITED * self._all
+
+    def note(self, time: int, limited: bool) -> None:
+        """Count one issue time in daylight, unless it has just been counted."""
+        if time != self._time:
+            kept = 0.5 ** (max(time - self._time, 0) / _LIMITS_HALF_LIFE)
+            self._time, self._limited, self._all = time, kept * self._limited + limited, kept * self._all + 1
+
+    def state(self) -> list[float]:
+        return [self._time, self._limited, self._all]
+
+    def restore(self, state: list[float]) -> None:
+        time, self._limited, self._all = map(float, state)
+        self._time = int(time)

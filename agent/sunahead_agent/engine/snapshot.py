@@ -7,7 +7,9 @@ and forms of released parts never change, since an earlier version must be able 
 from collections.abc import Callable, Mapping, Sequence
 from typing import Any
 
+from sunahead_agent.engine.correction import Correction
 from sunahead_agent.engine.issuer import Issuer
+from sunahead_agent.engine.learner import Example, Learner
 from sunahead_agent.model.model import Model
 from sunahead_agent.observations import hours
 from sunahead_agent.observations.reading import DayWeather
@@ -19,7 +21,7 @@ Snapshot = dict[str, Any]
 StoredHours = Callable[[float, float], Sequence[hours.Hour]]
 """Returns the stored hours that start from the first instant to the second, both included."""
 
-MODEL_PARTS = ("scorecard", "errors")
+MODEL_PARTS = ("scorecard", "errors", "outlook", "correction", "example")
 """The kinds of part, named `kind/target` or `kind/target/...`, that hold only under the snapshot's model.
 
 The store puts them by while another model or target is in use, and brings them back with their own.
@@ -28,6 +30,7 @@ _ERRORS_PER_PART = 50
 
 
 def take_snapshot(state: SiteState, model: str, issuers: Mapping[str, Issuer]) -> Snapshot:
+    """Return the parts of the site's state, and of what each issuer has learned. `model` is an id."""
     parts: Snapshot = {
         "geometry": _geometry(state.site),
         "model": model,
@@ -46,6 +49,13 @@ def take_snapshot(state: SiteState, model: str, issuers: Mapping[str, Issuer]) -
         for first in range(-(forgotten % _ERRORS_PER_PART), len(errors), _ERRORS_PER_PART):
             key = f"errors/{name}/{forgotten + first:012}"
             parts[key] = errors[max(first, 0) : first + _ERRORS_PER_PART]
+        parts[f"outlook/{name}"] = issuer.outlook_learner.state()
+        parts[f"limited/{name}"] = issuer.limited.state()
+        for path, learner in _learners(name, issuer).items():
+            for key, correction in _corrections(path, learner).items():
+                parts[key] = correction.state()
+            for (end, issued), example in learner.examples.items():
+                parts[f"example/{path}/{end}/{issued}"] = example.state()
     return parts
 
 
@@ -97,6 +107,7 @@ def restored(
         state.screening.restore(parts["screening"], now)
         if parts["model"] == model.id:
             _restore_scores(issuers, parts, now)
+        _restore_learning(issuers, parts, now, same_model=parts["model"] == model.id)
     state.rejected, state.screening.zeroed = present.rejected, present.screening.zeroed
     return state
 
@@ -109,6 +120,35 @@ def _restore_scores(issuers: Mapping[str, Issuer], parts: Snapshot, now: float) 
                 issuer.scorecard.errors.extend((float(ours), float(theirs)) for ours, theirs in parts[key])
             # Where the store has lost the count, the errors that it still has are numbered afresh.
             issuer.scorecard.scored = max(issuer.scorecard.scored, len(issuer.scorecard.errors))
+
+
+def _restore_learning(issuers: Mapping[str, Issuer], parts: Snapshot, now: float, same_model: bool) -> None:
+    if not same_model:
+        parts = {key: part for key, part in parts.items() if key.partition("/")[0] not in MODEL_PARTS}
+    for name, issuer in issuers.items():
+        if f"outlook/{name}" in parts:
+            issuer.outlook_learner.restore(parts[f"outlook/{name}"])
+        if f"limited/{name}" in parts:
+            issuer.limited.restore(parts[f"limited/{name}"])
+        for path, learner in _learners(name, issuer).items():
+            for key, correction in _corrections(path, learner).items():
+                if key in parts:
+                    correction.restore(parts[key])
+            for key in (key for key in parts if key.startswith(f"example/{path}/")):
+                end, issued = map(int, key.split("/")[-2:])
+                if issued <= now:
+                    learner.examples[end, issued] = Example.restored(parts[key])
+
+
+def _learners(target: str, issuer: Issuer) -> dict[str, Learner]:
+    return {f"{target}/hour": issuer.hour_learner, f"{target}/outlook": issuer.outlook_learner}
+
+
+def _corrections(path: str, learner: Learner) -> dict[str, Correction]:
+    """Return a learner's corrections by the names of their parts."""
+    kinds = {True: "lasting_correction", False: "correction"}
+    corrections = learner.corrections.items()
+    return {f"{kinds[each.recipe.outlasts_model]}/{path}/{name}": each for name, each in corrections}
 
 
 def _geometry(site: Site) -> list[float | None]:

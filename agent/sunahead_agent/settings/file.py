@@ -10,12 +10,14 @@ from sunahead_agent.errors import InputError
 from sunahead_agent.settings.agent import AgentSettings
 from sunahead_agent.settings.history import HistorySettings
 from sunahead_agent.settings.mqtt import MqttSettings
+from sunahead_agent.settings.neighbours import NeighbourSettings
 from sunahead_agent.settings.outputs import OutputSettings
 from sunahead_agent.settings.page import PageSettings
 from sunahead_agent.settings.sensors import Sensor
 from sunahead_agent.settings.site import Site
 from sunahead_agent.settings.tables import BadSetting, read_table
 from sunahead_agent.settings.updates import UpdateSettings
+from sunahead_agent.settings.weather import WeatherSettings
 
 
 @dataclass(frozen=True)
@@ -27,6 +29,8 @@ class Settings:
     outputs: OutputSettings = field(default_factory=OutputSettings)
     agent: AgentSettings = field(default_factory=AgentSettings)
     updates: UpdateSettings = field(default_factory=UpdateSettings)
+    weather: WeatherSettings = field(default_factory=WeatherSettings)
+    neighbours: NeighbourSettings = field(default_factory=NeighbourSettings)
     page: PageSettings = field(default_factory=PageSettings)
 
 

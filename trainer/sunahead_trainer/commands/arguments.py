@@ -13,6 +13,10 @@ def add_history(parser: argparse.ArgumentParser) -> None:
     add_site(parser)
 
 
+def add_weather(parser: argparse.ArgumentParser, purpose: str) -> None:
+    parser.add_argument("--weather", type=Path, metavar="FILE", help=f"past weather forecasts, {purpose}")
+
+
 def instant(text: str) -> datetime:
     """A TIME argument: ISO 8601, in UTC unless it has an offset."""
     try:

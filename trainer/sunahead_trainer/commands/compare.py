@@ -12,12 +12,14 @@ from sunahead_agent.settings.file import load_settings
 from sunahead_agent.settings.tables import nearest
 from sunahead_agent.times import format_time
 from sunahead_agent.variables import VARIABLES
-from sunahead_trainer.commands.arguments import add_history, instant, prepare_output
+from sunahead_trainer.commands.arguments import add_history, add_weather, instant, prepare_output
 from sunahead_trainer.comparison.leaderboard import PAPER_MEASURES, hour_rows, leaderboard
 from sunahead_trainer.comparison.run import Comparison, run_comparison
+from sunahead_trainer.evaluation.outside import OutsideHistory
 from sunahead_trainer.evaluation.scores import rmse
 from sunahead_trainer.history.read import read_history
 from sunahead_trainer.history.table import require_targets
+from sunahead_trainer.history.weather_file import read_weather
 from sunahead_trainer.methods.fitted import Effort
 from sunahead_trainer.methods.table import METHODS
 
@@ -44,18 +46,20 @@ def configure(parser: argparse.ArgumentParser) -> None:
         help="train up to here and score from here; default: after three quarters of the rows",
     )
     parser.add_argument("--effort", choices=get_args(Effort), default="normal", help="the search budget")
+    add_weather(parser, "which every method's backtest then uses")
     parser.add_argument("--report", type=Path, metavar="HTML", help="write a report with charts here")
 
 
 def run(options: argparse.Namespace) -> int:
     settings = load_settings(options.site)
-    prepare_output(options.report, [*options.files, options.site])
+    prepare_output(options.report, [*options.files, options.site, *filter(None, [options.weather])])
+    outside = OutsideHistory(read_weather(options.weather) if options.weather else ())
     table = read_history(options.files, settings)
     require_targets(table, settings.site)
     targets = settings.site.targets
     split = _split(table[list(targets)].dropna(how="all").index, options.split)
     comparison = run_comparison(
-        table, settings, split, list(dict.fromkeys(options.methods or METHODS)), options.effort
+        table, settings, split, list(dict.fromkeys(options.methods or METHODS)), options.effort, outside
     )
     boards = {variable: leaderboard(comparison, variable) for variable in targets}
     print(f"Trained up to {format_time(split.timestamp())}, and scored from there.")

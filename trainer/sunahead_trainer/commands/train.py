@@ -7,8 +7,10 @@ from sunahead_agent.errors import InputError
 from sunahead_agent.model.model import Model
 from sunahead_agent.settings.file import Settings
 from sunahead_agent.variables import VARIABLES
-from sunahead_trainer.commands.arguments import add_history, instant
+from sunahead_trainer.commands.arguments import add_history, add_weather, instant
 from sunahead_trainer.evaluation.holdout import advice, holdout_scores, split_for
+from sunahead_trainer.evaluation.outside import OutsideHistory
+from sunahead_trainer.history.weather_file import read_weather
 from sunahead_trainer.methods.fitted import Effort
 from sunahead_trainer.methods.table import METHODS
 from sunahead_trainer.remote.archive import model_folder
@@ -30,12 +32,14 @@ def configure(parser: argparse.ArgumentParser) -> None:
         help="compare with the model in use on the newest days, which are then not learned from, and say "
         "whether to push; DIR is its folder or `starter`, and without DIR the broker is asked which it is",
     )
+    add_weather(parser, "which both models then use under --against")
     add_login(parser)
 
 
 def run(options: argparse.Namespace) -> int:
     settings = remote_settings(options.site, options)
     in_use = _model_in_use(options, settings)
+    outside = OutsideHistory(read_weather(options.weather) if options.weather else ())
     table = sunahead.read_history(options.files, settings)
     until = split_for(table, in_use, options.until) if in_use else options.until
     model = sunahead.train(
@@ -50,7 +54,9 @@ def run(options: argparse.Namespace) -> int:
         )
     if in_use:
         print(f"\nIt has learned from the rows up to {until:%Y-%m-%dT%H:%M:%SZ}. Against {in_use.id}:")
-        print(advice(holdout_scores(table, settings.site, model, in_use)))
+        print(advice(holdout_scores(table, settings.site, model, in_use, outside)))
+    elif options.weather:
+        print("The weather needs no training: the agent learns on the device how far to trust it.")
     return 0
 
 

@@ -17,6 +17,7 @@ from sunahead_agent.times import MINUTE
 from sunahead_trainer.comparison.arima import arima_forecasts
 from sunahead_trainer.comparison.damped_persistence import damped_persistence
 from sunahead_trainer.evaluation.backtest import Backtest, Forecasts, run_backtest
+from sunahead_trainer.evaluation.outside import NOTHING_OUTSIDE, OutsideHistory
 from sunahead_trainer.evaluation.windows import Evaluation, Past, evaluate
 from sunahead_trainer.methods.examples import observe
 from sunahead_trainer.methods.fitted import Effort
@@ -51,7 +52,12 @@ class Comparison(NamedTuple):
 
 
 def run_comparison(
-    table: pd.DataFrame, settings: Settings, split: datetime, methods: Sequence[str], effort: Effort
+    table: pd.DataFrame,
+    settings: Settings,
+    split: datetime,
+    methods: Sequence[str],
+    effort: Effort,
+    outside: OutsideHistory = NOTHING_OUTSIDE,
 ) -> Comparison:
     site, results = settings.site, []
     site_state = observe(table, site)
@@ -62,7 +68,7 @@ def run_comparison(
             train(table[:split], settings, folder, name, effort)
             seconds = time.perf_counter() - begun
             model, size = load_model(folder, site), sum(file.stat().st_size for file in folder.iterdir())
-        backtest = run_backtest(table[split - RUN_UP :], site, model, split)
+        backtest = run_backtest(table[split - RUN_UP :], site, model, split, outside)
         results.append(MethodResult(name, backtest, evaluate(backtest, table, site_state), seconds, size))
     past, targets = Past(table, site_state), results[0].backtest.hours
     return Comparison(results, {name: _baselines(past, name, hours) for name, hours in targets.items()})

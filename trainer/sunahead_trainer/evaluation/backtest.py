@@ -15,7 +15,8 @@ from sunahead_agent.forecast import Forecast, Issue, Outlook
 from sunahead_agent.model.model import Model
 from sunahead_agent.observations.site_state import SiteState
 from sunahead_agent.settings.site import Site
-from sunahead_agent.times import HOUR, format_time, slot_for
+from sunahead_agent.times import HOUR, QUARTER, format_time, slot_for
+from sunahead_trainer.evaluation.outside import NOTHING_OUTSIDE, Feed, OutsideHistory
 from sunahead_trainer.history.table import require_targets, rows, step_of
 from sunahead_trainer.methods.examples import blank_site_state
 from sunahead_trainer.progress import progress
@@ -31,10 +32,15 @@ class Forecasts:
     figures: Floats
     """(rows, windows, 4): `FIGURES` for each slot and then, except in an outlook, for the hour."""
     clusters: list[str]
+    """The name of each row's cluster."""
+    tomorrow: Floats | None = None
+    """(rows, 4), for outlooks: the `FIGURES` of the next local day's energy, in Wh or Wh/m2."""
 
 
 @dataclass(frozen=True)
 class Backtest:
+    """What one model issued over one history, by target."""
+
     site: Site
     model: Model
     hours: dict[str, Forecasts]
@@ -44,20 +50,30 @@ class Backtest:
     first_row: pd.Timestamp
 
 
-def run_backtest(table: pd.DataFrame, site: Site, model: Model, start: datetime | None = None) -> Backtest:
-    """Start cold at the first row, and keep what is issued on the slot grid from `start` on."""
+def run_backtest(
+    table: pd.DataFrame,
+    site: Site,
+    model: Model,
+    start: datetime | None = None,
+    outside: OutsideHistory = NOTHING_OUTSIDE,
+    every: int | None = None,
+) -> Backtest:
+    """Start cold at the first row, and keep what is issued from `start` on.
+
+    That is each full hour's outlook, and the forecast at each multiple of `every` seconds or else of a slot.
+    """
     require_targets(table, site)
     first = (start or table.index[0]).timestamp()
     slots = {name: model.slot or slot_for(step_of(table[name])) for name in site.targets}
     state = blank_site_state(table, site, model.priors)
-    engine = BatchEngine(state, model)
+    feed = Feed(outside, site)
+    engine = BatchEngine(state, model, feed.surroundings)
+    replay = Replay(engine, live=False, wanted_from=first, every=every or QUARTER)
     kept: dict[tuple[str, bool], list[Issue]] = {(name, kind): [] for name in slots for kind in (False, True)}
-    for forecast in _issued(engine, table, first):
+    for forecast in _issued(replay, engine, feed, table):
         outlook = isinstance(forecast, Outlook)
-        if (
-            forecast.issued >= first
-            and forecast.issued % (HOUR if outlook else slots[forecast.variable]) == 0
-        ):
+        period = HOUR if outlook else every or slots[forecast.variable]
+        if forecast.issued >= first and forecast.issued % period == 0:
             kept[forecast.variable, outlook].append(forecast)
     if not all(kept[name, False] for name in slots):
         raise InputError(
@@ -69,23 +85,26 @@ def run_backtest(table: pd.DataFrame, site: Site, model: Model, start: datetime 
     return Backtest(site, model, hours, outlooks, state, table.index[0])
 
 
-def _issued(engine: BatchEngine, table: pd.DataFrame, outlooks_from: float) -> Iterator[Issue]:
-    replay = Replay(engine, live=False, outlooks_from=outlooks_from)
+def _issued(replay: Replay, engine: BatchEngine, feed: Feed, table: pd.DataFrame) -> Iterator[Issue]:
     for time, readings in progress(rows(table), "Backtest", len(table)):
+        feed.advance(time)
         yield from replay.step(time, readings)
     yield from engine.rest()
 
 
 def _stack(forecasts: list[Issue], slot: int) -> Forecasts:
+    energies = [forecast.tomorrow.figures for forecast in forecasts if isinstance(forecast, Outlook)]
     return Forecasts(
         np.array([forecast.issued for forecast in forecasts], int),
         slot,
         np.array([_figures(forecast, slot) for forecast in forecasts]),
         [forecast.cluster.name for forecast in forecasts],
+        np.array(energies) if energies else None,
     )
 
 
 def _figures(forecast: Issue, slot: int) -> Floats:
+    """Return the rows of `FIGURES` for slots of `slot` seconds and then, in a forecast, for its hour."""
     if not isinstance(forecast, Forecast):
         return forecast.slots
     slots = forecast.slots

@@ -14,14 +14,17 @@ from sunahead_agent.settings.site import Site
 from sunahead_agent.times import DAY, format_time, parse_time
 from sunahead_agent.variables import VARIABLES
 from sunahead_trainer.evaluation.backtest import run_backtest
+from sunahead_trainer.evaluation.outside import NOTHING_OUTSIDE, OutsideHistory
 from sunahead_trainer.evaluation.windows import evaluate
 from sunahead_trainer.methods.examples import observe
 
 _HELD_OUT = 14 * DAY
+"""The most of the newest history that is kept back for the comparison."""
 _FEWEST_DAYS = 2
 _WARM_UP = pd.Timedelta(days=22)
-"""Enough for the clear-day curve."""
+"""Both backtests start this long before the scored rows, which is enough to learn the clear-day curve."""
 _LEVEL = 0.9
+"""The confidence at which a difference counts as beyond chance."""
 
 
 class HoldoutScore(NamedTuple):
@@ -36,12 +39,12 @@ class HoldoutScore(NamedTuple):
 
 
 def seen_until(model: Model) -> float:
-    """The starter has seen no row of this site."""
+    """Return the time of the last row that a model was trained on. The starter has seen none of this site."""
     return parse_time(model.manifest["training"]["end"]) if model.manifest["site"] else -math.inf
 
 
 def split_for(table: pd.DataFrame, in_use: Model, until: datetime | None) -> pd.Timestamp:
-    """The last row for the new model to learn from.
+    """Return the time of the last row for the new model to learn from.
 
     Without `until`, 14 days are kept back, but at most a quarter of all and half of what is new.
     """
@@ -58,12 +61,16 @@ def split_for(table: pd.DataFrame, in_use: Model, until: datetime | None) -> pd.
     return pd.Timestamp(split, unit="s", tz="UTC")
 
 
-def holdout_scores(table: pd.DataFrame, site: Site, new: Model, in_use: Model) -> list[HoldoutScore]:
+def holdout_scores(
+    table: pd.DataFrame, site: Site, new: Model, in_use: Model, outside: OutsideHistory = NOTHING_OUTSIDE
+) -> list[HoldoutScore]:
+    """Backtest both models from the same cold start and with the same weather, so both learn alike."""
     start = pd.Timestamp(max(seen_until(new), seen_until(in_use)), unit="s", tz="UTC")
     table = table[start - _WARM_UP :]
     site_state = observe(table, site)
     ours, theirs = (
-        evaluate(run_backtest(table, site, model, start), table, site_state) for model in (new, in_use)
+        evaluate(run_backtest(table, site, model, start, outside), table, site_state)
+        for model in (new, in_use)
     )
     found = []
     for variable in site.targets:
@@ -83,7 +90,7 @@ def holdout_scores(table: pd.DataFrame, site: Site, new: Model, in_use: Model) -
 
 
 def advice(found: list[HoldoutScore]) -> str:
-    """A line for each target, and a last one that begins with `Push` or `Do not push`."""
+    """Return a line for each target, and a last one that begins with `Push` or `Do not push`."""
     lines = []
     for score in found:
         if not score.days or not score.old_rmse:

@@ -44,6 +44,17 @@ def outlook_table(by_variable: Mapping[str, Forecasts]) -> pd.DataFrame:
     return pd.concat(parts).sort_values("issued", kind="stable", ignore_index=True)
 
 
+def energy_table(by_variable: Mapping[str, Forecasts]) -> pd.DataFrame:
+    """Return a row for each outlook, with the energy of the local day after its issue time."""
+    parts = [
+        pd.DataFrame(
+            {"issued": pd.to_datetime(outlooks.issued, unit="s", utc=True), "variable": variable}
+        ).join(pd.DataFrame(outlooks.tomorrow, columns=list(FIGURES)).round(DECIMALS))
+        for variable, outlooks in by_variable.items()
+    ]
+    return pd.concat(parts).sort_values("issued", kind="stable", ignore_index=True)
+
+
 def score_rows(evaluations: Mapping[str, Evaluation]) -> pd.DataFrame:
     """Return the scores of each variable and window, beside its baseline's."""
     lines = []

@@ -10,6 +10,7 @@ from plotly.offline import get_plotlyjs
 
 from sunahead_agent.settings.file import Settings
 from sunahead_agent.settings.site import Site
+from sunahead_agent.settings.weather import OPEN_METEO_CREDIT
 from sunahead_trainer.evaluation.backtest import Backtest
 from sunahead_trainer.evaluation.scores import HOUR_BASELINES, rmse
 from sunahead_trainer.evaluation.windows import Evaluation
@@ -19,9 +20,15 @@ from sunahead_trainer.report.verdict import judge
 
 
 class Run(NamedTuple):
+    """One backtest with its scored rows by target."""
+
     name: str
     backtest: Backtest
     evaluations: dict[str, Evaluation]
+    inputs: str = ""
+    """What it had beside the site's own readings: "weather", "neighbours", or both."""
+    gains: Mapping[str, pd.DataFrame] = {}
+    """By target, what `evaluation.gains` found those inputs to be worth."""
 
 
 def write_report(
@@ -58,6 +65,7 @@ def write_report(
         span=pd.to_datetime(issued, unit="s", utc=True).tz_convert(site.timezone),
         targets=targets,
         left_out=tables.left_out_by_cause(left_out, table, site.timezone),
+        credit=OPEN_METEO_CREDIT,
         plotly=get_plotlyjs(),
     )
     path.write_text(page, encoding="utf-8", errors="replace")
@@ -71,6 +79,7 @@ def _hour_error(rows: pd.DataFrame) -> float:
 def _section(
     variable: str, values: pd.Series, left_out: pd.DataFrame, site: Site, runs: Sequence[Run]
 ) -> dict[str, Any]:
+    """Return what the template shows of one target. The best of `runs` comes first."""
     best, unit = runs[0], wording.unit(variable)
     evaluation = best.evaluations[variable]
     rows = evaluation.hours
@@ -84,6 +93,7 @@ def _section(
         "verdict": judge(best.backtest, variable, hours),
         "timeline": time_charts.timeline(ahead, unit),
         "history": time_charts.day_by_hour(values, left_out[left_out["variable"] == variable], site, unit),
+        "gains": _gains(best, variable),
         "scored": not hours.empty,
     }
     if hours.empty:
@@ -107,8 +117,15 @@ def _section(
     }
 
 
+def _gains(run: Run, variable: str) -> dict[str, Any] | None:
+    if (gains := run.gains.get(variable)) is None:
+        return None
+    chart = skill_charts.with_and_without(gains, run.inputs, wording.unit(variable))
+    return {"inputs": run.inputs, "chart": chart, "table": tables.with_and_without(gains, variable)}
+
+
 def _with_labels(leaderboard: pd.DataFrame | None) -> pd.DataFrame:
-    """An index that says something becomes the first column."""
+    """Return the leaderboard with its index as the first column, unless that only numbers the rows."""
     if leaderboard is None:
         return pd.DataFrame()
     plain = leaderboard.index.name is None and pd.api.types.is_integer_dtype(leaderboard.index)

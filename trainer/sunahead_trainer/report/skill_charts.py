@@ -11,6 +11,7 @@ from sunahead_trainer.evaluation.scores import HOUR_BASELINES, rmse, skill
 from sunahead_trainer.report.style import BASELINES, FAINT, FORECAST, OTHERS, Chart, chart, literal
 
 _MOST_MONTHS = 24
+"""More bars than this would be too thin to read."""
 _SKILL_AXIS = {"tickformat": "~%", "hoverformat": "+.1%", "rangemode": "tozero"}
 
 
@@ -28,8 +29,18 @@ def error_by_lead(rows: pd.DataFrame, unit: str) -> Chart:
     return chart(traces, hovermode="x unified", yaxis={"title": f"RMSE, {unit}", "hoverformat": ",.1f"})
 
 
+def with_and_without(gains: pd.DataFrame, inputs: str, unit: str) -> Chart:
+    """Chart the RMSE by lead time, with the weather or neighbours that `inputs` names and without."""
+    bars = {"rmse": (f"with {inputs}", FORECAST), "plain_rmse": ("without", FAINT)}
+    traces = [
+        go.Bar(x=list(gains.index), y=gains[column].tolist(), name=name, marker_color=colour)
+        for column, (name, colour) in bars.items()
+    ]
+    return chart(traces, hovermode="x unified", yaxis={"title": f"RMSE, {unit}", "hoverformat": ",.1f"})
+
+
 def skill_by_run(runs: Mapping[str, pd.DataFrame]) -> Chart:
-    """Each run's skill over CLIPER, by lead time."""
+    """Chart each run's skill over CLIPER, by lead time."""
     traces = []
     for (name, rows), colour in zip(runs.items(), itertools.cycle((FORECAST, *OTHERS)), strict=False):
         skills = {window: skill(group, "cliper") for window, group in rows.groupby("window", sort=False)}
@@ -69,7 +80,7 @@ def _skill_bars(groups: Mapping[str, pd.DataFrame]) -> Chart:
 
 
 def quantile_shares(hours: pd.DataFrame) -> Chart:
-    """Where the measurements fell among the quantiles. The band includes its ends, as in `coverage`."""
+    """Chart where the measurements fell among the quantiles. The band includes its ends, as in `coverage`."""
     value = hours["measured"]
     place = (value >= hours["p10"]).astype(int) + (value > hours["p50"]) + (value > hours["p90"])
     places = ["under p10", "p10 to p50", "p50 to p90", "over p90"]
@@ -82,7 +93,7 @@ def quantile_shares(hours: pd.DataFrame) -> Chart:
 
 
 def measured_against_forecast(hours: pd.DataFrame, unit: str) -> Chart:
-    """The mean measurement for each tenth of the forecasts, from the lowest to the highest."""
+    """Chart the mean measurement for each tenth of the forecasts, from the lowest to the highest."""
     tenths = (hours["mean"].rank(method="first") - 1) * 10 // len(hours)
     means = hours.groupby(tenths)[["mean", "measured"]].mean()
     diagonal = [0, float(means.max(axis=None))]

@@ -12,7 +12,7 @@ from sunahead_trainer.report.wording import amount, day, percent
 def scores_by(
     rows: pd.DataFrame, key: str, heading: str, variable: str, baselines: Mapping[str, str]
 ) -> pd.DataFrame:
-    """A line for each value of the column `key`."""
+    """Return a line of scores for each value of the column `key`."""
     return pd.DataFrame(
         {
             heading: name,
@@ -27,7 +27,23 @@ def scores_by(
     )
 
 
+def with_and_without(gains: pd.DataFrame, variable: str) -> pd.DataFrame:
+    """Return a line for each row of `evaluation.gains`."""
+    return pd.DataFrame(
+        {
+            "Lead time": window,
+            "RMSE with": amount(row["rmse"], variable),
+            "RMSE without": amount(row["plain_rmse"], variable),
+            "Gain": percent(row["gain"], "+.1%"),
+            "Within the band, with": percent(row["coverage"]),
+            "Within the band, without": percent(row["plain_coverage"]),
+        }
+        for window, row in gains.iterrows()
+    )
+
+
 def left_out_by_cause(left_out: pd.DataFrame, table: pd.DataFrame, zone: str) -> pd.DataFrame:
+    """Return a line for each variable and cause for which the checks left values out of training."""
     counts = table.count()
     return pd.DataFrame(
         {

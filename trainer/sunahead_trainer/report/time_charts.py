@@ -19,10 +19,14 @@ _MOST_POINTS = 40_000
 """Past this many slots, a chart goes by the hour, which keeps ten years quick to open."""
 _FIRST_VIEW = pd.Timedelta(days=5)
 _SUNLIGHT = ["#f1f3f6", "#fde3a7", "#f7a83c", "#c9500a"]
+"""The history's colours, from dark to full sun."""
 _CAUSES = ("#1f5fbf", "#0f8a6a", "#7d3fc0", "#1d2733", "#17a5b8", "#d6338a", "#5c7f14")
+"""The colours that mark each cause for which values are left out."""
 
 
 class TypicalDays(NamedTuple):
+    """One cluster's most typical day, with a chart of it and of the next two."""
+
     cluster: str
     share: float
     """Of all scored hours."""

@@ -11,12 +11,16 @@ from sunahead_trainer.evaluation.scores import HOUR_BASELINES, coverage, rmse, s
 from sunahead_trainer.report.wording import amount, counted, day, percent
 
 _FEWEST_DAYS = 7
+"""With fewer scored days than this, the verdict is unsure whatever the scores."""
 _HONEST_BAND = (0.75, 0.85)
+"""The shares of measurements between p10 and p90 that count as near enough to 80%."""
 
 Grade = Literal["good", "unsure", "poor"]
 
 
 class Verdict(NamedTuple):
+    """The card at the top of the report, for one target."""
+
     grade: Grade
     headline: str
     summary: str
@@ -60,11 +64,12 @@ def judge(backtest: Backtest, variable: str, hours: pd.DataFrame) -> Verdict:
 
 
 def _standing(hours: pd.DataFrame) -> tuple[Grade, str]:
-    previous = min(HOUR_BASELINES, key=lambda name: rmse(hours[name], hours["measured"]))
-    squares = hours[["mean", previous]].sub(hours["measured"], axis=0) ** 2
-    gains = (squares[previous] - squares["mean"]).groupby(hours["day"]).sum().to_numpy()
+    """Return the grade and the headline, judged against the better of the baselines."""
+    baseline = min(HOUR_BASELINES, key=lambda name: rmse(hours[name], hours["measured"]))
+    squares = hours[["mean", baseline]].sub(hours["measured"], axis=0) ** 2
+    gains = (squares[baseline] - squares["mean"]).groupby(hours["day"]).sum().to_numpy()
     ahead = gains.sum() > 0
-    standing = "ahead of both baselines" if ahead else f"no better than {HOUR_BASELINES[previous]}"
+    standing = "ahead of both baselines" if ahead else f"no better than {HOUR_BASELINES[baseline]}"
     if len(gains) < _FEWEST_DAYS:
         return "unsure", f"The forecast is {standing}, on too few days to tell."
     if not ahead:

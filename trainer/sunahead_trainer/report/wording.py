@@ -13,7 +13,7 @@ def unit(variable: str) -> str:
 
 
 def amount(value: float, variable: str) -> str:
-    """With its unit, and a prefix where that shortens it: 312 W, 1.45 MW."""
+    """Write a value with its unit, and a prefix where that shortens it: 312 W, 1.45 MW."""
     for least, size, prefix in ((1e6, 1e6, "M"), (1e4, 1e3, "k")):
         if abs(value) >= least:
             scaled = value / size
