@@ -12,6 +12,7 @@ from sunahead_agent.consumers.publishers import Publishers
 from sunahead_agent.engine.engine import Engine
 from sunahead_agent.forecast import Issue
 from sunahead_agent.messages import Message, json_message
+from sunahead_agent.model.model import Model
 from sunahead_agent.sensors.reader import SensorReader
 from sunahead_agent.service.clocks import Clock, MessageClock, SystemClock
 from sunahead_agent.service.first_signs import FirstSigns
@@ -141,6 +142,7 @@ class Agent:
     def _on_control(self, message: Message) -> None:
         before = self.engine.model, self._control.health()
         self._send(self._control.on_message(message, self.engine))
+        self._save_after_a_switch(before[0])
         give_back()
         if self.engine.model is not before[0] or self._control.health() != before[1]:
             self._report()
@@ -155,8 +157,15 @@ class Agent:
         self._forecast_at = self._steady()
         self._first_signs.on_forecasts(list(newest.values()))
         with self._surviving("The model's probation"):
+            model = self.engine.model
             self._send(self._control.on_forecasts(forecasts, self.engine))
+            self._save_after_a_switch(model)
         self._report()
+
+    def _save_after_a_switch(self, before: Model) -> None:
+        """A save puts the old model's scores by, and brings back any that the new one had."""
+        if self.engine.model is not before:
+            self._clock.save()
 
     def _publish(self, forecasts: list[Issue]) -> None:
         messages = None

@@ -91,7 +91,8 @@ class Database:
 
     def hours(self, first: float, last: float) -> Iterator[Hour]:
         """Yield the hours that start from `first` to `last`, both included."""
-        query = "SELECT start, series, minutes FROM hours WHERE start BETWEEN ? AND ? ORDER BY start"
+        # One flipped bit can make the blob text, which would then fail to decode.
+        query = "SELECT start, series, CAST(minutes AS BLOB) FROM hours WHERE start BETWEEN ? AND ? ORDER BY 1"
         for start, series, data in self._run(query, first, last).fetchall():
             if (hour := unpack(data)) is not None:
                 yield Hour(start, series, hour)
