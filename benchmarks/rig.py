@@ -11,7 +11,7 @@ from sunahead_agent.settings.site import Site
 
 
 def sunahead(*arguments: object) -> str:
-    """Runs the command as its own process, and returns its standard output."""
+    """Run the command as its own process, and return its standard output."""
     command = [sys.executable, "-m", "sunahead_trainer", *map(str, arguments)]
     done = subprocess.run(command, capture_output=True, text=True, check=False)
     if done.returncode:
@@ -20,7 +20,7 @@ def sunahead(*arguments: object) -> str:
 
 
 def write_site(folder: Path, site: Site, *more: str) -> Path:
-    """`more` are further lines of TOML."""
+    """Write a site file into `folder`. `more` are further lines of TOML."""
     values = [f"{key} = {json.dumps(value)}" for key, value in vars(site).items() if value is not None]
     path = folder / "site.toml"
     path.write_text("\n".join(["[site]", *values, *more, ""]))
@@ -28,7 +28,7 @@ def write_site(folder: Path, site: Site, *more: str) -> Path:
 
 
 def mosquitto_command(folder: Path, port: int) -> list[str]:
-    """For a private broker on loopback."""
+    """Return the command that starts a private broker on loopback."""
     program = shutil.which("mosquitto") or shutil.which("mosquitto", path="/usr/sbin")
     if not program:
         raise SystemExit("This benchmark needs Mosquitto. On Debian or Ubuntu: apt install mosquitto")
@@ -40,18 +40,18 @@ def mosquitto_command(folder: Path, port: int) -> list[str]:
 
 
 def processor_seconds(process: int) -> float:
-    """Over all its threads, to the nanosecond."""
+    """Return the processor time that a process has used, over all its threads."""
     threads = Path(f"/proc/{process}/task").glob("*/schedstat")
     return sum(int(path.read_text().split()[0]) for path in threads) / 1e9
 
 
 class Memory(NamedTuple):
-    """Resident, in units of 2**20 bytes."""
+    """A process's resident memory, in units of 2**20 bytes."""
 
     now: float
     peak: float
     private: float
-    """The part of `now` that no file backs."""
+    """The part of `now` that no file backs, which the kernel therefore cannot reclaim."""
 
 
 def memory_of(process: int) -> Memory:
@@ -60,6 +60,6 @@ def memory_of(process: int) -> Memory:
 
 
 def bytes_written(process: int) -> int:
-    """To files. Sockets are served by calls that this count leaves out."""
+    """Return the bytes that a process has written to files. What it sends on sockets is not counted."""
     counts = dict(line.split(": ") for line in Path(f"/proc/{process}/io").read_text().splitlines())
     return int(counts["wchar"])

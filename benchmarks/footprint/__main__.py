@@ -9,7 +9,7 @@ from pathlib import Path
 
 from benchmarks.cases import read_cases
 from benchmarks.footprint import burst, costs, delays
-from benchmarks.footprint.testbed import staged
+from benchmarks.footprint.testbed import prepared
 
 MEASURES = {
     measure.__name__: measure
@@ -32,7 +32,7 @@ def main() -> None:
     parser.add_argument("--only", nargs="+", choices=MEASURES, default=list(MEASURES))
     options = parser.parse_args()
     case = read_cases(options.data)[options.case]
-    with tempfile.TemporaryDirectory() as folder, staged(case, Path(folder)) as testbed:
+    with tempfile.TemporaryDirectory() as folder, prepared(case, Path(folder)) as testbed:
         print("| Measure | Agent | Baseline |\n|---|---|---|")
         for name in options.only:
             for row in MEASURES[name](testbed):

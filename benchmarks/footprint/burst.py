@@ -14,6 +14,7 @@ from sunahead_agent.times import MINUTE, format_time
 from sunahead_trainer.embedded_broker import HOST
 
 _RATE, _SECONDS = 5000, 10
+"""The readings sent in each second, and for how long."""
 
 
 def burst(testbed: Testbed) -> Iterator[Row]:
@@ -23,12 +24,12 @@ def burst(testbed: Testbed) -> Iterator[Row]:
         before = memory_of(agent.process)
         sender = threading.Thread(target=_flood, args=(testbed.port, testbed.site.topic("sensors")))
         sender.start()
-        while json.loads(agent.line.wait_for("forecast/power"))["issued"] != format_time(edge):
+        while json.loads(agent.client.wait_for("forecast/power"))["issued"] != format_time(edge):
             pass
         delay = time.time() - edge
         sender.join()
         time.sleep(5)
-        rejected, after = agent.line.retained("health")["rejected"], memory_of(agent.process)
+        rejected, after = agent.client.retained("health")["rejected"], memory_of(agent.process)
     read, dropped = (rejected.get(cause, 0) for cause in ("impossible", "rate"))
     counts = f"{read:,} read, {dropped:,} counted as dropped, {_RATE * _SECONDS - read - dropped:,} neither"
     yield f"A burst of {_RATE:,} readings a second for {_SECONDS} s", counts, ""

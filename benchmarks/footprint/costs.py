@@ -52,9 +52,9 @@ def sensors(testbed: Testbed) -> Iterator[Row]:
                 time.sleep(max(begun + tick / 8 - time.monotonic(), 0))
                 if names:
                     name = names[tick % 8]
-                    agent.line.publish(f"roof/{name}", json.dumps({"value": _LEVELS[name] + tick % 7}))
+                    agent.client.publish(f"roof/{name}", json.dumps({"value": _LEVELS[name] + tick % 7}))
             share = (processor_seconds(agent.process) - used) / (time.monotonic() - begun)
-            agent.line.wait_for("forecast/power")
+            agent.client.wait_for("forecast/power")
             yield label, f"{share:.2%} of a core", ""
 
 
@@ -79,4 +79,4 @@ def training(testbed: Testbed) -> Iterator[Row]:
 
 
 def _means(serving: Serving, payloads: list[bytes], label: str) -> pd.Series:
-    return pd.Series([serving.line.ask(each)[1]["hour"]["mean"] for each in progress(payloads, label)])
+    return pd.Series([serving.client.ask(each)[1]["hour"]["mean"] for each in progress(payloads, label)])

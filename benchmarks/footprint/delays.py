@@ -22,10 +22,12 @@ from sunahead_trainer.history.table import rows
 from sunahead_trainer.progress import progress
 
 Delay = Callable[[bytes], float]
-"""Gives a reading, and returns the seconds until its forecast."""
+"""A function that hands over a reading, and returns the seconds until its forecast."""
 _ONE_DAY = pd.Timedelta(days=1)
 _TURN = 30
+"""The readings that one contender is timed on before the next has its turn."""
 _STARTS = 7
+"""The starts whose median is taken."""
 
 
 def latency(testbed: Testbed) -> Iterator[Row]:
@@ -44,11 +46,11 @@ def latency(testbed: Testbed) -> Iterator[Row]:
     yield _timing("The same, with two years", medians["years"], medians["baseline"])
 
     with testbed.agent(testbed.site_file("served")) as agent:
-        ours = _medians({"agent": lambda payload: agent.line.ask(payload)[0]}, timed)["agent"]
+        ours = _medians({"agent": lambda payload: agent.client.ask(payload)[0]}, timed)["agent"]
     with testbed.baseline() as baseline:
         for payload in week:
-            baseline.line.ask(payload)
-        theirs = _medians({"baseline": lambda payload: baseline.line.ask(payload)[0]}, timed)["baseline"]
+            baseline.client.ask(payload)
+        theirs = _medians({"baseline": lambda payload: baseline.client.ask(payload)[0]}, timed)["baseline"]
     yield _timing("The same, from another process through the broker and back", ours, theirs)
 
 
@@ -63,7 +65,7 @@ def start(testbed: Testbed) -> Iterator[Row]:
                 if name == "baseline"
                 else testbed.agent(testbed.site_file(state)) as serving
             ):
-                serving.line.ask(payload)
+                serving.client.ask(payload)
                 seconds.append(time.perf_counter() - serving.begun)
     new, restart, theirs = map(statistics.median, times.values())
     yield _timing("From the start to the first forecast", new, theirs)
@@ -71,7 +73,7 @@ def start(testbed: Testbed) -> Iterator[Row]:
 
 
 def _fill_stores(testbed: Testbed) -> tuple[pd.DataFrame, list[bytes]]:
-    """Lay out the states `day` and `years` as an agent would have left them one morning.
+    """Make the state folders `day` and `years` as an agent would have left them one morning.
 
     Returns the two years, and readings for each minute of the next eight hours.
     """
@@ -124,7 +126,7 @@ def _baseline(testbed: Testbed, past: list[bytes]) -> Delay:
 
 
 def _medians(delays: Mapping[str, Delay], payloads: list[bytes]) -> dict[str, float]:
-    """They take turns, so that a change in the machine's speed meets them all."""
+    """Return each one's median delay. They take turns, so a change in the machine's speed meets them all."""
     found: dict[str, list[float]] = {name: [] for name in delays}
     for first in range(0, len(payloads), _TURN):
         for name, delay in delays.items():

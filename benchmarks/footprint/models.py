@@ -25,5 +25,5 @@ def write_baseline(folder: Path, site: Site, path: Path) -> None:
         last = len(member) // 2 - 1
         wider[last], wider[-1] = np.hstack([member[last], extra]), np.pad(member[-1], (0, extra.shape[1]))
         networks.append(as_regressor(wider))
-    parts = {"site": vars(site), "seed": manifest["clear_day"]["power"], "clusters": clusters}
+    parts = {"site": vars(site), "prior": manifest["clear_day"]["power"], "clusters": clusters}
     joblib.dump(parts | {"center": ensemble.center, "scale": ensemble.scale, "networks": networks}, path)

@@ -30,10 +30,11 @@ from sunahead_trainer.training import train
 Row = tuple[str, str, str]
 """What was measured, the agent's figure and the baseline's."""
 _PATIENCE = 120
+"""The seconds to wait for a message."""
 _YEAR, _MONTH = pd.Timedelta(days=365), pd.Timedelta(days=30)
 
 
-class Line:
+class BareClient:
     """A bare MQTT client in this thread, so that it adds as little as can be to what is timed."""
 
     def __init__(self, port: int, prefix: str) -> None:
@@ -81,20 +82,24 @@ class Line:
 
 
 class Serving(NamedTuple):
+    """A running agent or baseline: its process id, and a client that talks to it."""
+
     process: int
-    line: Line
+    client: BareClient
     begun: float
     """When the process was started, by `time.perf_counter`."""
 
 
 class Testbed:
+    """A case's site with a model trained up to its split, a key to push it with, and a broker's port."""
+
     def __init__(self, case: Case, folder: Path, port: int) -> None:
         self.site, self.folder, self.port = case.settings().site, folder, port
-        self.model, self.key = folder / "model", folder / "desk.key"
+        self.model, self.key = folder / "model", folder / "operator.key"
         self._table = case.table()
         train(self._table[: case.split], case.settings(), self.model)
         write_baseline(self.model, self.site, folder / "baseline.joblib")
-        write_pair(self.key, folder / "desk.pub")
+        write_pair(self.key, folder / "operator.pub")
 
     @functools.cached_property
     def year(self) -> pd.DataFrame:
@@ -109,8 +114,9 @@ class Testbed:
         return [readings_message(self.site, *row).payload for row in rows(table)]
 
     def site_file(self, state: str, clock: str = "messages", *more: str) -> Path:
+        """Write the site file, with `state` as its state folder and `more` as further lines."""
         agent = "[agent]", f'clock = "{clock}"', f'state_dir = "{state}"'
-        updates = "[updates]", 'public_keys = ["desk.pub"]'
+        updates = "[updates]", 'public_keys = ["operator.pub"]'
         return write_site(self.folder, self.site, "[mqtt]", f"port = {self.port}", *agent, *updates, *more)
 
     def agent(self, site_file: Path, trained: bool = True) -> contextlib.AbstractContextManager[Serving]:
@@ -124,16 +130,17 @@ class Testbed:
 
     @contextlib.contextmanager
     def _serving(self, *module: str) -> Iterator[Serving]:
-        with contextlib.closing(Line(self.port, self.site.topic(""))) as line:
+        with contextlib.closing(BareClient(self.port, self.site.topic(""))) as client:
             begun = time.perf_counter()
             with running([sys.executable, "-m", *module]) as process:
-                while line.wait_for("status") != b"online":
+                while client.wait_for("status") != b"online":
                     pass
-                yield Serving(process.pid, line, begun)
+                yield Serving(process.pid, client, begun)
 
 
 @contextlib.contextmanager
-def staged(case: Case, folder: Path) -> Iterator[Testbed]:
+def prepared(case: Case, folder: Path) -> Iterator[Testbed]:
+    """Start a private broker, and give the testbed that uses it."""
     for code in (*sunahead_agent.__path__, str(Path(__file__).parent)):
         compileall.compile_dir(code, quiet=1)  # as an install does
     port = free_port()

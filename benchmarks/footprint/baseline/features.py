@@ -1,10 +1,15 @@
-"""The default model's inputs, from a frame of readings and their references."""
+"""The default model's inputs, from a frame of readings and their clear-sky values.
+
+Each function repeats one of the agent's features, whose code names and explains the numbers used here. The
+benchmark reports how far the two forecasts lie apart, which shows a feature that has drifted.
+"""
 
 import numpy as np
 import pandas as pd
 
 MINUTE = pd.Timedelta(minutes=1)
 _WEATHER = (("temp_air", 15, 12, 2), ("relative_humidity", 60, 25, 8), ("wind_speed", 3, 3, 1.5))
+"""Each variable with its usual value, its usual spread and its usual change."""
 
 
 def blocks(readings: pd.DataFrame, minutes: int, count: int) -> pd.DataFrame:
@@ -16,6 +21,7 @@ def blocks(readings: pd.DataFrame, minutes: int, count: int) -> pd.DataFrame:
 
 
 def index_of(means: pd.DataFrame, name: str, peak: float) -> pd.Series:
+    """Return a column's clear-sky index, or NaN where the clear sky is under 2% of `peak`."""
     clear = means["clear_power" if name == "power" else "clear_ghi"]
     return (means[name] / clear.where(clear > 0.02 * peak)).clip(upper=2)
 
@@ -45,12 +51,14 @@ def inputs(readings: pd.DataFrame, sky: pd.DataFrame, peak: float, step: int) ->
     absent = np.zeros(10)
     columns = (
         [*history, *gaps, *fine * (step < 12), newest, np.log(max(step, 5) / 15)],
+        _minute_history(readings, peak, latest) if step < 4 else np.zeros(17),
+        [0],  # no time has passed since the last reading
         _recent_days(power.to_numpy(), trailing[-1]),
         _like_days(power.to_numpy(), latest),
         [*sun, *np.sqrt(sky.power / peak), level[0], *level[1:] - level[0], 1, 0],
-        _summary(light["ghi"], index_of(fives, "ghi", 1000).iloc[-1]) if "ghi" in light else absent,
+        _other_light(light["ghi"], index_of(fives, "ghi", 1000).iloc[-1]) if "ghi" in light else absent,
         absent,
-        _summary(light["dhi"], index_of(fives, "dhi", 1000).iloc[-1]) if "dhi" in light else absent,
+        _other_light(light["dhi"], index_of(fives, "dhi", 1000).iloc[-1]) if "dhi" in light else absent,
         _other_days(quarters, trailing[4::2]) if "ghi" in light else absent[:4],
         absent[:4],
         _weather(quarters.iloc[-14:]),
@@ -61,6 +69,14 @@ def inputs(readings: pd.DataFrame, sky: pd.DataFrame, peak: float, step: int) ->
 
 def _last_means(values: np.ndarray, widths: tuple[int, ...]) -> np.ndarray:
     return np.array([values[-width:].mean() for width in widths])
+
+
+def _minute_history(readings: pd.DataFrame, peak: float, latest: float) -> np.ndarray:
+    minutes = index_of(blocks(readings, 1, 60), "power", peak).ffill().fillna(latest).to_numpy() - latest
+    variability = np.sqrt(_last_means(np.abs(np.diff(minutes)), (3, 15, 59)) + 1e-6)
+    like_now = np.mean(np.abs(minutes[-30:] - minutes[-1]) < 0.05)
+    extremes = [extreme(minutes[-span:]) for span in (5, 15, 60) for extreme in (np.max, np.min)]
+    return np.r_[1, minutes[-6:], variability, like_now, extremes]
 
 
 def _recent_days(index: np.ndarray, usual: float) -> np.ndarray:
@@ -93,7 +109,7 @@ def _other_days(quarters: pd.DataFrame, own: np.ndarray) -> np.ndarray:
     return np.nan_to_num(np.r_[index_of(spans, "ghi", 4000) - own, highs - 1])
 
 
-def _summary(index: pd.Series, last_five: float) -> np.ndarray:
+def _other_light(index: pd.Series, last_five: float) -> np.ndarray:
     if index.iloc[-2:].isna().all():
         return np.zeros(10)
     values = index.ffill()

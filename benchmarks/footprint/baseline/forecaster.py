@@ -1,4 +1,4 @@
-"""From a reading to a forecast."""
+"""Turns each reading into a forecast."""
 
 from typing import Any
 
@@ -9,13 +9,18 @@ from benchmarks.footprint.baseline.features import MINUTE, inputs
 from benchmarks.footprint.baseline.sky import Sky
 
 _KEPT = pd.Timedelta(days=8)
+"""The features look back a week."""
+_SLOTS, _OUTPUTS = 4, 19
+"""A network gives four means and three quantiles for each slot and the hour; its experts' outputs follow."""
 
 
 class Forecaster:
+    """Keeps the last days' readings in a frame, and works out every input from it for each forecast."""
+
     def __init__(self, model: dict[str, Any]) -> None:
         """`model` is what `benchmarks.footprint.models.write_baseline` wrote."""
         self._model = model
-        self._sky = Sky(model["site"], model["seed"])
+        self._sky = Sky(model["site"], model["prior"])
         self._readings = pd.DataFrame({"power": []}, pd.DatetimeIndex([], tz="UTC"))
 
     def step(self, reading: dict[str, Any]) -> dict[str, Any]:
@@ -53,6 +58,6 @@ class Forecaster:
         weights = np.exp(distances.min() - distances)
         scaled = np.clip((row - model["center"]) / model["scale"], -8, 8)[None].astype(np.float32)
         outputs = np.mean([network.predict(scaled)[0] for network in model["networks"]], axis=0, dtype=float)
-        outputs[:4] += weights / weights.sum() @ outputs[19:].reshape(-1, 4)
-        indices = np.maximum(row[0] + outputs[:19], 0)
-        return indices[:4], np.sort(indices[4:].reshape(5, 3)), clusters["names"][weights.argmax()]
+        outputs[:_SLOTS] += weights / weights.sum() @ outputs[_OUTPUTS:].reshape(-1, _SLOTS)
+        indices = np.maximum(row[0] + outputs[:_OUTPUTS], 0)
+        return indices[:_SLOTS], np.sort(indices[_SLOTS:].reshape(-1, 3)), clusters["names"][weights.argmax()]

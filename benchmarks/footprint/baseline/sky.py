@@ -10,18 +10,21 @@ MINUTE = pd.Timedelta(minutes=1)
 
 
 class Sky:
-    def __init__(self, site: dict[str, Any], seed: dict[str, Any]) -> None:
+    """The reference of the agent's `sky/` and `clear_day.py` in its simplest form, by pvlib."""
+
+    def __init__(self, site: dict[str, Any], prior: dict[str, Any]) -> None:
         self._site = site
         self._offset = pd.Timedelta(hours=round(site["longitude"] / 15))
-        plane = self._modelled(pd.Timestamp(seed["day"], unit="s", tz="UTC")).plane[:1440]
-        self._seed = self._ratios(np.array(seed["values"]), plane).interpolate(limit_direction="both")
+        plane = self._modelled(pd.Timestamp(prior["day"], unit="s", tz="UTC")).plane[:1440]
+        self._prior = self._ratios(np.array(prior["values"]), plane).interpolate(limit_direction="both")
         self._days: list[pd.Series] = []
         self.day: pd.Timestamp | None = None
         self.minutes = pd.DataFrame()
-        """Today's and a little more, by each minute's end."""
+        """The sun and the clear sky of today and a little more, by each minute's end."""
         self.peak = 0.0
 
     def move_to(self, time: pd.Timestamp, power: pd.Series) -> None:
+        """On a new day, learn from the last one's `power` and work out the new clear-day curve."""
         day = (time + self._offset - MINUTE).floor("D") - self._offset
         if day == self.day:
             return
@@ -30,7 +33,7 @@ class Sky:
             measured = quarters.reindex(pd.date_range(self.day + 15 * MINUTE, periods=96, freq="15min"))
             self._days = [*self._days, self._ratios(measured.to_numpy(), self.minutes.plane[:1440])][-21:]
         self.day, minutes = day, self._modelled(day)
-        ratios = self._seed
+        ratios = self._prior
         if self._days:
             days = pd.DataFrame(self._days)
             seen = days.quantile(0.88).interpolate(limit_direction="both")
