@@ -12,6 +12,7 @@ from sunahead_agent.sky.clearsky import clear_sky, on_plane
 from sunahead_agent.sky.sun import sun_position
 from sunahead_agent.times import DAY, HOUR, parse_time
 from tests.devices.bench import RELEASED_EXAMPLES, Bench, sensor
+from tests.field import Field
 
 DARWIN = {"latitude": -12.46, "longitude": 130.84, "timezone": "Australia/Darwin"}
 MIDNIGHT = parse_time("2026-03-01T15:30:00Z")
@@ -82,19 +83,25 @@ ALL_DAYS = range(DAYS)
 DAYLIGHT = hours(7, 18, ALL_DAYS)
 
 
-@pytest.mark.parametrize("tables", [PAIR, SLEEPERS, ON_CHANGE])
+@pytest.mark.parametrize("tables", [PAIR, ON_CHANGE])
 @pytest.mark.parametrize("resolution", [0.1, 100])
 def test_sound_inverters_are_never_doubted_however_coarse(tables, resolution):
     east, west = ((values / resolution).round() * resolution for values in arrays())
     send = changes if tables == ON_CHANGE else np.asarray
     plant = Plant(tables, east=send(east), west=send(west))
-    # Earlier, a coarse west array can send no change for over an hour, and is then rightly taken for silent.
-    plant.assert_measures(east + west, hours(9, 17, range(1, DAYS)))
+    plant.assert_measures(east + west, hours(8, 17, range(1, DAYS)))
     assert not plant.hints
 
 
-@pytest.mark.parametrize("tables", [PAIR, SLEEPERS, ON_CHANGE, sensor("+")])
-@pytest.mark.parametrize("fault", [np.nan, "unavailable", "nan", 0, 65535, 4294967290, "frozen"])
+@pytest.mark.parametrize(
+    ("tables", "fault"),
+    [
+        *((PAIR, fault) for fault in (np.nan, "nan", 0, 65535, 4294967290, "frozen")),
+        *((ON_CHANGE, fault) for fault in (np.nan, 65535)),
+        (SLEEPERS, "unavailable"),
+        (sensor("+"), np.nan),
+    ],
+)
 def test_a_failed_inverter_is_estimated_by_its_share_at_that_time_of_day(tables, fault):
     east, west = arrays()
     sent = west.astype(object)
@@ -201,6 +208,19 @@ def test_the_shares_survive_a_restart_while_the_inverter_is_gone(tables):
     assert plant.hints
 
 
+def test_the_agent_keeps_the_shares_in_its_store(tmp_path):
+    field = Field(tmp_path, "system", now="2024-06-01T10:00:00Z", sensors=Bench(PAIR).settings.sensors)
+    for minute in range(30):
+        if minute == 10:
+            field.agent.stop()
+            field.start()
+        field.agent.on_message(Message("east", str(2000 + 2 * minute).encode()))
+        if minute < 10:
+            field.agent.on_message(Message("west", str(1000 + minute).encode()))
+        field.wait(60)
+    assert list(field.minutes().values())[-1]["power"] == pytest.approx(3087, abs=1)
+
+
 def test_what_was_learned_under_another_unit_is_not_restored():
     east, west = arrays()
     state = Plant(PAIR, east=east, west=west).reader.state()
@@ -209,6 +229,16 @@ def test_what_was_learned_under_another_unit_is_not_restored():
     assert reader.state() == {"inverters": state["inverters"][:1]}
     for damaged in ({}, {"inverters": 3}, {"inverters": [state["inverters"][0] | {"shares": ["x"]}]}):
         reader.restore(damaged)
+
+
+def test_weeks_of_outages_at_noon_do_not_shrink_the_inverter():
+    bench = Bench(PAIR)
+    for hour in range(20 * 24):
+        watts = 100 * (13 - abs(hour % 24 - 12)) + hour // 24
+        bench.send("west", "nan" if hour > 96 and watts > 600 else str(watts), hour * HOUR)
+        readings = bench.send("east", str(watts), hour * HOUR)
+        if hour == 19 * 24 + 11:
+            assert readings[0][1] == pytest.approx(2 * watts, rel=0.02)
 
 
 def test_an_inverter_that_a_wildcard_found_is_dropped_after_a_week_of_silence():

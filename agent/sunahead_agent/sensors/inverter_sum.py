@@ -99,7 +99,8 @@ class InverterSum:
     def _estimate(self, part: Part, believed: Mapping[Part, float], time: float) -> float | None:
         estimate = self._shares.estimate(part, believed, time)
         if estimate is not None and part.output.days_seen >= _DAYS_TO_KNOW_THE_SIZE:
-            return min(estimate, part.output.highest)
+            estimate = min(estimate, part.output.highest)
+            part.output.note_reached(time, estimate)
         return estimate
 
     def _hint(self, part: Part) -> None:

@@ -11,6 +11,7 @@ _DAYS_KEPT = 14
 """The highest output is that of so many days, so that it follows an array that was changed."""
 _SAME_LEVEL = 0.03
 """Outputs that differ by less than this share are at the same level."""
+_FEW_STEPS = 10
 _IDLE = 0.01
 """Up to this share of its highest output, an inverter is doing nothing."""
 _MOST_STANDBY, _MOST_STANDBY_W = 0.03, 50.0
@@ -54,6 +55,15 @@ class OutputRecord:
             self._note_change(time, watts)
         self.watts, self.changed, self.frozen = watts, time, False
 
+    def note_reached(self, time: float, watts: float) -> None:
+        """Count an output toward the highest. Estimates count, or daily outages at noon would lower it."""
+        day = int(time // DAY)
+        if watts > self._daily_highest.get(day, 0):
+            self._daily_highest[day] = watts
+            if len(self._daily_highest) > _DAYS_KEPT:
+                del self._daily_highest[next(iter(self._daily_highest))]
+            self.highest = max(self._daily_highest.values())
+
     @property
     def days_seen(self) -> int:
         return len(self._daily_highest)
@@ -61,6 +71,11 @@ class OutputRecord:
     @property
     def idle(self) -> bool:
         return self._is_next_to_nothing(self.watts)
+
+    @property
+    def coarse(self) -> bool:
+        """The last value is so few steps of the sensor that a steady sky can stay within one."""
+        return self.watts <= _FEW_STEPS * self.resolution <= self.highest
 
     @property
     def at_top(self) -> bool:
@@ -99,17 +114,11 @@ class OutputRecord:
 
     def _note_change(self, time: float, watts: float) -> None:
         self.resolution = min(self.resolution, abs(watts - self.watts))
-        confirmed = min(watts, self.watts)
         if self.is_standing(time) and self.at_top and not self.frozen and watts < self.watts:
             self._ceiling = self.watts
         if max(watts, self.watts) < -max(_MOST_STANDBY * self.highest, _MOST_STANDBY_W):
             self._drew_power = time
-        day = int(time // DAY)
-        if confirmed > self._daily_highest.get(day, 0):
-            self._daily_highest[day] = confirmed
-            if len(self._daily_highest) > _DAYS_KEPT:
-                del self._daily_highest[next(iter(self._daily_highest))]
-            self.highest = max(self._daily_highest.values())
+        self.note_reached(time, min(watts, self.watts))
 
     def _is_next_to_nothing(self, watts: float) -> bool:
         return abs(watts) <= _IDLE * self.highest

@@ -133,8 +133,8 @@ class SampleAndHold:
     def _expired_value(self, part: Part, time: float, others_current: bool) -> float | Cause:
         """Return what stands for a part that has no current value.
 
-        Power has reason not to change at zero and while it clips, so it is held on there for as long as
-        other parts are heard. With none heard, only a known ceiling is held, and as an estimate.
+        Power has reason not to change at zero, while it clips, and within a coarse step. There it is held on
+        for as long as other parts are heard. With none heard, only a known ceiling is, as an estimate.
         """
         silence = time - part.heard
         if part.value is Cause.MISSING:
@@ -146,7 +146,7 @@ class SampleAndHold:
         if self._variable != "power" or not part.may_outlast_timeout or silence < 0:
             return Cause.UNAVAILABLE
         if others_current:
-            holds = part.output.idle or part.output.at_top
+            holds = part.output.idle or part.output.at_top or part.output.coarse
         else:
             holds = part.output.at_ceiling and silence <= _LONGEST_CLIPPING
         return part.value if holds else Cause.UNAVAILABLE
