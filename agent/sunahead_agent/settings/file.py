@@ -22,6 +22,8 @@ from sunahead_agent.settings.weather import WeatherSettings
 
 @dataclass(frozen=True)
 class Settings:
+    """A whole site file, with a field for each of its tables."""
+
     site: Site
     history: HistorySettings = field(default_factory=HistorySettings)
     mqtt: MqttSettings = field(default_factory=MqttSettings)
@@ -35,6 +37,7 @@ class Settings:
 
 
 def load_settings(path: Path) -> Settings:
+    """Read and check a site file. Raises InputError with the line, the key and the remedy."""
     text = _read_text(path)
     try:
         document = tomllib.loads(text)
@@ -54,6 +57,7 @@ def load_settings(path: Path) -> Settings:
 
 
 def _read_text(path: Path) -> str:
+    """Read the file as editors save it: UTF-8 or UTF-16, with any line ends."""
     try:
         data = path.read_bytes()
     except OSError as error:
@@ -70,7 +74,7 @@ def _read_text(path: Path) -> str:
 
 
 def _line_of(key: str, text: str) -> int | None:
-    """The line of a dotted key such as `sensors[2].unit`, or of as much of it as the file has."""
+    """Return the line of a dotted key such as `sensors[2].unit`, or of as much of it as the file has."""
     lines = text.split("\n")
     found, start = None, 0
     for name, item in re.findall(r"([^.\[\]]+)(?:\[(\d+)\])?", key):
