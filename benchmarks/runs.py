@@ -1,4 +1,4 @@
-"""Trains and backtests on a case through the Python API, and keeps each score until the code changes."""
+"""Trains and backtests on a case, and keeps each score until the code changes."""
 
 import json
 import logging
@@ -16,8 +16,13 @@ import sunahead_agent
 import sunahead_trainer
 from benchmarks.cases import Case
 from benchmarks.scorer.scores import Errors, Score, cache_folder, fingerprint
+from sunahead_agent.model.folder import STARTER as STARTER_FOLDER
 from sunahead_trainer.comparison.leaderboard import blend_share
 from sunahead_trainer.comparison.run import RUN_UP
+from sunahead_trainer.evaluation.backtest import run_backtest
+from sunahead_trainer.evaluation.scores import skill
+from sunahead_trainer.evaluation.tables import forecast_table
+from sunahead_trainer.evaluation.windows import evaluate
 from sunahead_trainer.progress import progress
 
 STARTER = "starter"
@@ -71,7 +76,7 @@ def _measure(run: Run, table: pd.DataFrame) -> Outcome:
     case, settings = run.case, run.case.settings()
     if run.mean_minutes:
         table = table.resample(f"{run.mean_minutes}min", closed="right", label="right").mean()
-    model, share, seconds, size = None, None, 0.0, 0
+    model, share, seconds, size = sunahead.load_model(STARTER_FOLDER, settings), None, 0.0, 0
     if run.method != STARTER:
         with tempfile.TemporaryDirectory() as folder, joblib.parallel_config(backend="sequential"):
             begun = time.process_time()
@@ -79,15 +84,14 @@ def _measure(run: Run, table: pd.DataFrame) -> Outcome:
             seconds = time.process_time() - begun
             size = sum(file.stat().st_size for file in Path(folder).iterdir())
         share = blend_share(model, case.variable)
-    result = sunahead.backtest(table[case.split - RUN_UP :], settings, model, start=case.split)
-    outlook_skill = None if share is None else _outlook_skill(result.scores)
-    return Outcome(case.score(result.forecasts), list(table), share, outlook_skill, seconds, size)
-
-
-def _outlook_skill(scores: pd.DataFrame) -> float:
-    days = scores[scores["baseline"] == "yesterday"]
-    ours, theirs = ((days[column] ** 2 * days["rows"]).sum() for column in ("rmse", "baseline_rmse"))
-    return float(1 - (ours / theirs) ** 0.5)
+    published, table = share is not None, table[case.split - RUN_UP :]
+    backtest = run_backtest(table, settings.site, model, case.split, all_outlooks=published)
+    outlook_skill = (
+        skill(evaluate(backtest, table)[case.variable].outlooks, "yesterday") if published else None
+    )
+    return Outcome(
+        case.score(forecast_table(backtest.hours)), list(table), share, outlook_skill, seconds, size
+    )
 
 
 def _code() -> list[Path]:

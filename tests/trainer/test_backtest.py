@@ -4,6 +4,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
+from sunahead_trainer.evaluation.backtest import run_backtest
 from tests import rig
 from tests.weather import BARN, history
 
@@ -27,6 +28,13 @@ def test_the_forecasts_file_has_each_slot_and_the_hour_nights_too(tmp_path, suna
     hours, parts = (each.groupby(["variable", "issued"])["mean"].mean() for each in (rows[whole], rows))
     np.testing.assert_allclose(hours, parts, atol=0.01)
     assert not rows[rows.issued.dt.hour == 23][["mean", "p90"]].any(axis=None)
+
+
+def test_leaving_outlooks_out_changes_no_forecast(starter):
+    table = history(days=5)
+    full, quick = (run_backtest(table, BARN, starter, all_outlooks=wanted) for wanted in (True, False))
+    np.testing.assert_array_equal(quick.hours["power"].figures, full.hours["power"].figures)
+    assert len(quick.outlooks["power"].issued) < len(full.outlooks["power"].issued) / 2
 
 
 def test_training_stops_at_until_and_gives_the_same_files_again(tmp_path, sunahead):

@@ -92,7 +92,9 @@ class Database:
     def hours(self, first: float, last: float) -> Iterator[Hour]:
         """Yield the hours that start from `first` to `last`, both included."""
         # One flipped bit can make the blob text, which would then fail to decode.
-        query = "SELECT start, series, CAST(minutes AS BLOB) FROM hours WHERE start BETWEEN ? AND ? ORDER BY 1"
+        query = (
+            "SELECT start, series, CAST(minutes AS BLOB) FROM hours WHERE start BETWEEN ? AND ? ORDER BY 1"
+        )
         for start, series, data in self._run(query, first, last).fetchall():
             if (hour := unpack(data)) is not None:
                 yield Hour(start, series, hour)

@@ -1,5 +1,6 @@
 """Runs the agent's engine over a history."""
 
+import math
 from collections.abc import Iterator
 from dataclasses import dataclass
 from datetime import datetime
@@ -57,10 +58,12 @@ def run_backtest(
     start: datetime | None = None,
     outside: OutsideHistory = NOTHING_OUTSIDE,
     every: int | None = None,
+    all_outlooks: bool = True,
 ) -> Backtest:
     """Start cold at the first row, and keep what is issued from `start` on.
 
     That is each full hour's outlook, and the forecast at each multiple of `every` seconds or else of a slot.
+    Without `all_outlooks`, only those that the engine learns from are made, which is quicker.
     """
     require_targets(table, site)
     first = (start or table.index[0]).timestamp()
@@ -68,7 +71,8 @@ def run_backtest(
     state = blank_site_state(table, site, model.priors)
     feed = Feed(outside, site)
     engine = BatchEngine(state, model, feed.surroundings)
-    replay = Replay(engine, live=False, wanted_from=first, every=every or QUARTER)
+    wanted_from = first if all_outlooks or every else math.inf
+    replay = Replay(engine, live=False, wanted_from=wanted_from, every=every or QUARTER)
     kept: dict[tuple[str, bool], list[Issue]] = {(name, kind): [] for name in slots for kind in (False, True)}
     for forecast in _issued(replay, engine, feed, table):
         outlook = isinstance(forecast, Outlook)
