@@ -8,8 +8,14 @@ from hypothesis import HealthCheck, given, settings
 from hypothesis import strategies as st
 
 from sunahead_agent.messages import Message
+from sunahead_agent.observations.neighbours import Sky
+from sunahead_agent.observations.reading import DayWeather
+from sunahead_agent.sensors.causes import Cause
 from sunahead_agent.sensors.diagnosis import Diagnosis
+from sunahead_agent.sensors.payloads import decode
 from sunahead_agent.sensors.reader import SensorReader
+from sunahead_agent.sensors.sky import read_sky
+from sunahead_agent.sensors.weather import WeatherReader
 from sunahead_agent.variables import VARIABLES
 from tests.devices.bench import EXAMPLES, NOON, Bench, sensor
 
@@ -70,8 +76,10 @@ def test_every_site_survives_every_payload_on_every_topic(stamped, events):
             for topic in reader.topics:
                 message = Message(topic.replace("+", str(len(payload) % 3)), payload, retained)
                 readings += reader.read(message, now)
-                if weather := reader.weather(message):
-                    assert all(low <= mean <= high for low, mean, high in weather.ranges.values())
+            weather = WeatherReader(site.site.zone, reader.rejected).read(decode(payload), now)
+            if isinstance(weather, DayWeather):
+                assert all(low <= mean <= high for low, mean, high in weather.ranges.values())
+            assert isinstance(read_sky("mill", payload, site.site), Sky | Cause)
             for time, variable, value, start, _ in readings:
                 assert variable in VARIABLES and type(value) is float and math.isfinite(value)
                 assert 0 < time < 7.3e9 and (start is None or time - 60 <= start < time)

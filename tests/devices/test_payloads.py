@@ -2,9 +2,9 @@ import json
 
 import pytest
 
-from sunahead_agent.messages import Message
 from sunahead_agent.observations.reading import DayWeather
-from sunahead_agent.sensors.payloads import MAX_DEPTH, MAX_PAYLOAD_BYTES, MAX_ROWS
+from sunahead_agent.sensors.payloads import MAX_DEPTH, MAX_PAYLOAD_BYTES, MAX_ROWS, decode
+from sunahead_agent.sensors.weather import WeatherReader
 from tests.devices.bench import NATIVE, NOON, Bench, sensor
 from tests.weather import BARN
 
@@ -185,7 +185,7 @@ def test_the_limit_on_rows(batch):
 
 
 def weather(bench, document):
-    return bench.reader.weather(Message(BARN.topic("weather"), json.dumps(document).encode(), True))
+    return WeatherReader(BARN.zone, bench.reader.rejected).read(decode(json.dumps(document).encode()), None)
 
 
 @pytest.mark.parametrize("bad", [[1, 2], [3, 2, 1], [0, None, 2], [0, True, 2], [0, 1, 1e308], "123", 5])

@@ -39,6 +39,7 @@ MEANINGS = {
     "It begins with the first power reading in daylight, or once `capacity_w` is set.",
     "weather": "The outlook draws on a weather forecast.",
     "weather:stale": "The weather forecast is more than a day old.",
+    "weather:missing": "The last weather forecast has run out, so the outlook does without.",
     "clock:jumped": "The clock has just jumped.",
     "clock:behind": "The clock is earlier than the last stored reading. Check that it is set.",
     "clock:unsynchronised": "Nothing vouches for the clock. Switch on NTP, or fit a real-time clock.",

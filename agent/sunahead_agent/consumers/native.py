@@ -41,6 +41,8 @@ def native_message(site: Site, forecast: Issue) -> Message:
         for number, figures in enumerate(forecast.slots)
     ]
     if isinstance(forecast, Outlook):
+        issued = forecast.weather_issued
+        document["weather_issued"] = None if issued is None else format_time(issued)
         document["energy"] = {
             "unit": document["unit"].replace("W", "Wh"),
             **{

@@ -33,7 +33,7 @@ class Calibration:
 
     def learn(self, figures: Floats, measured: Floats, kinds: Ints | None = None) -> None:
         """Take one step for each row of the `figures` that were published, given what was `measured`."""
-        beyond = np.column_stack((measured < figures[:, P10], measured > figures[:, P90]))
+        beyond = np.array((measured < figures[:, P10], measured > figures[:, P90])).T
         steps = self._step * (beyond - _BEYOND)
         if kinds is None:
             self.stretch[-len(figures) :] += steps

@@ -16,12 +16,13 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from sunahead_agent.arrays import Bools, Floats
+from sunahead_agent.arrays import Bools, Floats, Ints
 from sunahead_agent.engine.packing import pack, unpack
 from sunahead_agent.times import DAY
 
 Terms = Mapping[str, Floats | float]
 """By name, values that broadcast to the shape of the index. NaN counts as zero."""
+_Pair = tuple[float, float]
 
 _TRUST_HALF_LIFE = 30 * DAY
 _ALARM_SLOPE = 0.5
@@ -89,6 +90,18 @@ class Proposal(NamedTuple):
         return cls(tuple(map(str, names)), values[..., :-2], values[..., -2], values[..., -1], float(trust))
 
 
+class _Layout(NamedTuple):
+    """What the regression needs for one set of terms. The set seldom changes, so this is kept."""
+
+    names: tuple[str, ...]
+    places: Ints
+    """Each term's row in the moments."""
+    penalty: Floats
+    """The penalty, as a diagonal matrix."""
+    pull: Floats
+    """The penalty times each term's first weight, as a column."""
+
+
 class Correction:
     """One input's weights and trust.
 
@@ -102,17 +115,18 @@ class Correction:
         """When each term was last learned from, in the order of the moments' rows after the first two."""
         self._moments = np.zeros((groups, 2, 2))
         """For each group, the faded sums of the products of the error and the terms with each other."""
-        self._record = np.zeros((2, 2))
-        """Faded sums of proposal x error and of proposal squared: over the long run, and recently."""
-        self._squared_errors = np.zeros(2)
+        self._record = self._recent_record = 0.0, 0.0
+        """Faded sums of proposal x error, and of proposal squared."""
+        self._squared_errors = 0.0, 0.0
         """Faded sums, before the correction and after it."""
         self._time = 0.0
+        self._last_layout: _Layout | None = None
         self._solved: tuple[tuple[str, ...], Floats] | None = None
 
     @property
     def trust(self) -> float:
         """The share of a proposal that is applied, from 0 to 1."""
-        (agreement, size), (recent_agreement, recent_size) = self._record.tolist()
+        (agreement, size), (recent_agreement, recent_size) = self._record, self._recent_record
         evidence = self.recipe.trust_evidence
         slope = (agreement + evidence * self.recipe.first_trust) / (size + evidence)
         evidence *= _ALARM_EVIDENCE
@@ -122,13 +136,13 @@ class Correction:
     @property
     def error_ratio(self) -> float | None:
         """The RMSE after this correction over that before it, in about the last month; None at first."""
-        before, after = self._squared_errors.tolist()
+        before, after = self._squared_errors
         return math.sqrt(after / before) if before > 0 else None
 
     def weights(self, *names: str) -> list[float]:
         """Return the weight of each of these terms times the trust, averaged over the groups."""
         every_name = tuple(dict.fromkeys((*names, *self._last_used)))
-        return (self.trust * self._solve(every_name)[:, : len(names)].mean(axis=0)).tolist()
+        return (self.trust * self._solve(every_name)[:, : len(names), 0].mean(axis=0)).tolist()
 
     def propose(self, index: Floats, terms: Terms) -> Proposal:
         """Work out the correction of `index`. This changes nothing that has been learned."""
@@ -139,7 +153,7 @@ class Correction:
         values[np.isnan(values)] = 0
         if self._solved is None or self._solved[0] != names:
             self._solved = names, self._solve(names)
-        change = (values @ self._solved[1][: len(index), :, None])[..., 0]
+        change = (values @ self._solved[1][: len(index)])[..., 0]
         largest = self.recipe.largest_change
         return Proposal(names, values, index, np.minimum(np.maximum(change, -largest), largest), self.trust)
 
@@ -149,17 +163,23 @@ class Correction:
         `light` is each row's clear-sky value as a share of full sun, which turns an error in the index into
         one in watts. It is zero for a row that is to be left out.
         """
-        self._fade(time)
+        elapsed, self._time = max(time - self._time, 0), time
         self._make_room(proposal.names, time)
         error, change = (measured - proposal.before) * light, proposal.change * light
-        rows = np.zeros((*error.shape, len(self._moments[0])))
+        rows = np.zeros((*error.shape, self._moments.shape[1]))
         rows[..., _ERROR] = error
-        rows[..., self._places(proposal.names)] = proposal.terms * light[..., None]
+        rows[..., self._layout(proposal.names).places] = proposal.terms * light[..., None]
+        self._moments *= 0.5 ** (elapsed / self.recipe.half_life)
         self._moments[: len(rows)] += rows.swapaxes(1, 2) @ rows
-        self._record += np.vdot(change, error) / len(rows), np.vdot(change, change) / len(rows)
-        whole_before, whole_after = error.sum(axis=0), (error - proposal.trust * change).sum(axis=0)
-        self._squared_errors += whole_before @ whole_before, whole_after @ whole_after
         self._solved = None
+
+        evidence = float(np.vdot(change, error)) / len(rows), float(np.vdot(change, change)) / len(rows)
+        self._record = _faded(self._record, elapsed / _TRUST_HALF_LIFE, evidence)
+        self._recent_record = _faded(self._recent_record, elapsed / self.recipe.alarm_half_life, evidence)
+        before = error.sum(axis=0)
+        after = before - proposal.trust * change.sum(axis=0)
+        squares = float(before.dot(before)), float(after.dot(after))
+        self._squared_errors = _faded(self._squared_errors, elapsed / _TRUST_HALF_LIFE, squares)
 
     def state(self) -> dict[str, Any]:
         upper = np.triu_indices(len(self._moments[0]))  # the moments are symmetric
@@ -167,7 +187,7 @@ class Correction:
             "time": self._time,
             "terms": [list(each) for each in self._last_used.items()],
             "moments": pack(self._moments[:, upper[0], upper[1]]),
-            "record": pack(np.vstack((self._record, self._squared_errors))),
+            "record": pack(np.array((self._record, self._recent_record, self._squared_errors))),
         }
 
     def restore(self, state: Mapping[str, Any]) -> None:
@@ -176,37 +196,42 @@ class Correction:
         size = len(self._last_used) + 2
         upper, self._moments = np.triu_indices(size), np.zeros((len(self._moments), size, size))
         self._moments[:, upper[0], upper[1]] = self._moments[:, upper[1], upper[0]] = unpack(state["moments"])
-        record = unpack(state["record"]).reshape(3, 2)
-        self._record, self._squared_errors, self._solved = record[:2], record[2], None
+        pairs = [(first, second) for first, second in unpack(state["record"]).tolist()]
+        self._record, self._recent_record, self._squared_errors = pairs
+        self._solved = self._last_layout = None
 
-    def _places(self, names: tuple[str, ...]) -> list[int]:
-        places = {name: place for place, name in enumerate(self._last_used, 2)}
-        return [places.get(name, _UNKNOWN) for name in names]
+    def _layout(self, names: tuple[str, ...]) -> _Layout:
+        if self._last_layout is None or self._last_layout.names != names:
+            recipe, places = self.recipe, {name: place for place, name in enumerate(self._last_used, 2)}
+            first = [recipe.first_weights.get(name, recipe.other_first_weight) for name in names]
+            self._last_layout = _Layout(
+                names,
+                np.array([places.get(name, _UNKNOWN) for name in names], int),
+                recipe.penalty * np.eye(len(names)),
+                recipe.penalty * np.array(first)[:, None],
+            )
+        return self._last_layout
 
     def _solve(self, names: tuple[str, ...]) -> Floats:
-        """Return (groups, names): the best weights for these terms, given that no others are at hand."""
-        recipe, places = self.recipe, self._places(names)
-        first = np.array([recipe.first_weights.get(name, recipe.other_first_weight) for name in names])
+        """Return (groups, names, 1): the best weights for these terms, given that no others are at hand."""
+        _, places, penalty, pull = self._layout(names)
         moments = self._moments.take(places, axis=1)
-        products = moments.take(places, axis=2) + recipe.penalty * np.eye(len(names))
-        return np.linalg.solve(products, (moments[..., _ERROR] + recipe.penalty * first)[..., None])[..., 0]
-
-    def _fade(self, time: float) -> None:
-        elapsed, self._time = max(time - self._time, 0), time
-        self._moments *= 0.5 ** (elapsed / self.recipe.half_life)
-        self._record[0] *= 0.5 ** (elapsed / _TRUST_HALF_LIFE)
-        self._record[1] *= 0.5 ** (elapsed / self.recipe.alarm_half_life)
-        self._squared_errors *= 0.5 ** (elapsed / _TRUST_HALF_LIFE)
+        return np.linalg.solve(moments.take(places, axis=2) + penalty, moments[..., _ERROR, None] + pull)
 
     def _make_room(self, names: tuple[str, ...], time: float) -> None:
         """Give new terms their rows, and drop those of terms that are long unused or too many."""
         known = len(self._last_used)
         self._last_used.update(dict.fromkeys(names, time))
         if added := len(self._last_used) - known:
-            self._moments = np.pad(self._moments, ((0, 0), (0, added), (0, added)))
+            self._moments, self._last_layout = np.pad(self._moments, ((0, 0), (0, added), (0, added))), None
         if len(self._last_used) > _MOST_TERMS or min(self._last_used.values()) < time - _UNUSED_TERM_KEPT:
             newest = sorted(self._last_used, key=self._last_used.__getitem__)[-_MOST_TERMS:]
             kept = tuple(name for name in newest if self._last_used[name] >= time - _UNUSED_TERM_KEPT)
-            places = [_ERROR, _UNKNOWN, *self._places(kept)]
+            places = [_ERROR, _UNKNOWN, *self._layout(kept).places]
             self._moments = self._moments.take(places, axis=1).take(places, axis=2)
-            self._last_used = {name: self._last_used[name] for name in kept}
+            self._last_used, self._last_layout = {name: self._last_used[name] for name in kept}, None
+
+
+def _faded(sums: _Pair, half_lives: float, added: _Pair) -> _Pair:
+    kept = 0.5**half_lives
+    return kept * sums[0] + added[0], kept * sums[1] + added[1]

@@ -31,7 +31,8 @@ def day_energies(
     edges = issued - issued % HOUR + HOUR * np.arange(OUTLOOK_HOURS + 1)
 
     def energy(start: int, end: int) -> Energy:
-        hours = np.diff(np.minimum(np.maximum(edges, start), end)) / HOUR
+        within = np.minimum(np.maximum(edges, start), end)
+        hours = (within[1:] - within[:-1]) / HOUR
         return Energy(start, end, total(slots * hours[:, None], calibration)[0])
 
     return energy(issued, midnight), energy(midnight, next_midnight)
@@ -40,10 +41,10 @@ def day_energies(
 def total(hours: Floats, calibration: Calibration | None = None) -> Floats:
     """Return one row of `FIGURES` for the sum of consecutive hours, each a row of `FIGURES`."""
     mean = hours[:, MEAN].sum()
-    distances = hours[:, P10:] - hours[:, [MEAN]]
-    combined = np.sqrt(np.sum(distances * (_CORRELATION[: len(hours), : len(hours)] @ distances), axis=0))
+    distances = hours[:, P10:] - hours[:, MEAN, None]
+    combined = np.sqrt((distances * (_CORRELATION[: len(hours), : len(hours)] @ distances)).sum(axis=0))
     quantiles = np.sort(np.maximum(mean + np.sign(distances.sum(axis=0)) * combined, 0))
-    figures = np.append(mean, quantiles)[None]
+    figures = np.array([[mean, *quantiles]])
     if calibration:
         calibration.apply(figures)
     return figures

@@ -5,11 +5,13 @@ from typing import NamedTuple
 import numpy as np
 
 from sunahead_agent.arrays import Floats
-from sunahead_agent.forecast import MEAN, P90
+from sunahead_agent.forecast import FIGURES, MEAN, P10
 from sunahead_agent.times import HOUR
 
 _MARGIN = 0.15
 """How far below zero, and above a clear sky, the range of an index reaches when a band is moved."""
+_NEARLY_NOTHING = 2.0**-40
+"""Keeps the odds defined in the dark. As a power of two, it cancels there without rounding."""
 
 
 class Indices(NamedTuple):
@@ -22,9 +24,12 @@ class Indices(NamedTuple):
 
 
 def slot_figures(indices: Indices, clear: Floats) -> Floats:
-    """Return a row of `FIGURES` for each slot, given each slot's clear-sky reference."""
-    ordered = np.column_stack((indices.mean, np.sort(indices.quantiles, axis=1))).astype(float)
-    return np.maximum(ordered, 0) * clear[:, None]
+    """Return a row of `FIGURES` for each row of quantiles, given each row's clear-sky reference."""
+    figures = np.zeros((len(indices.quantiles), len(FIGURES)))
+    figures[: len(indices.mean), MEAN] = indices.mean
+    figures[:, P10:] = indices.quantiles
+    figures[:, P10:].sort()
+    return np.maximum(figures, 0) * clear[:, None]
 
 
 def hour_figures(indices: Indices, clear: Floats, slot: int) -> Floats:
@@ -32,26 +37,32 @@ def hour_figures(indices: Indices, clear: Floats, slot: int) -> Floats:
 
     `clear` is the reference in each of the model's slots, which are merged where `slot` is longer.
     """
-    with_hour = Indices(np.append(indices.mean, 0), indices.quantiles)
-    figures = slot_figures(with_hour, np.append(clear, clear.mean()))
+    figures = slot_figures(indices, with_their_mean(clear))
     slots, hour = figures[:-1], figures[-1]
-    hour[MEAN] = slots[:, MEAN].mean()
+    hour[MEAN] = slots[:, MEAN].sum() / len(slots)
     count = HOUR // slot
     if count == 1 or len(slots) == 1:
-        return np.vstack((hour, hour))
+        return np.array((hour, hour))
     if count < len(slots):
-        slots = slots.reshape(count, -1, len(hour)).mean(axis=1)
-    return np.vstack((slots, hour))
+        return np.vstack((slots.reshape(count, -1, len(hour)).mean(axis=1), hour))
+    return figures
 
 
-def moved(figures: Floats, clear: Floats, index: Floats) -> Floats:
-    """Return rows of `FIGURES` whose mean has the clear-sky `index`, with their quantiles carried along.
+def with_their_mean(slots: Floats) -> Floats:
+    """Return one value for each slot, and then one for the whole hour."""
+    values = slots.ravel().tolist()
+    return np.array([*values, sum(values) / len(values)])
+
+
+def moved(figures: Floats, clear: Floats, means: Floats) -> Floats:
+    """Return rows of `FIGURES` with these `means`, and their quantiles carried along.
 
     All four figures move by the same step in their odds between darkness and a clear sky. So a band narrows
     as it nears either end and widens between them, where a plain shift would push it through them.
     """
-    old = figures / np.where(clear > 0, clear, 1)[:, None]
-    top = np.maximum(np.maximum(old[:, [MEAN, P90]].max(axis=1), index), 1)[:, None] + _MARGIN
-    odds = (old + _MARGIN) / (top - old)
-    odds *= (index[:, None] + _MARGIN) / (top - index[:, None]) / odds[:, [MEAN]]
-    return np.maximum((top * odds - _MARGIN) / (1 + odds), 0) * clear[:, None]
+    clear, means = clear[:, None], means[:, None]
+    margin = _MARGIN * clear + _NEARLY_NOTHING
+    top = np.maximum(figures.max(axis=1, keepdims=True), np.maximum(means, clear)) + margin
+    odds = (figures + margin) / (top - figures)
+    odds *= (means + margin) / (top - means) / odds[:, MEAN, None]
+    return np.maximum((top * odds - margin) / (1 + odds), 0)

@@ -1,5 +1,6 @@
 """Corrects the next hour by the site's sensors, its own errors, the weather and the neighbours."""
 
+import functools
 import math
 from collections.abc import Sequence
 
@@ -8,7 +9,7 @@ import numpy as np
 from sunahead_agent.arrays import Floats
 from sunahead_agent.engine.conditions import Conditions
 from sunahead_agent.engine.correction import Recipe, Terms
-from sunahead_agent.engine.figures import moved
+from sunahead_agent.engine.figures import moved, with_their_mean
 from sunahead_agent.engine.learner import DAYLIGHT_COSINE, Chain, Example, Learner
 from sunahead_agent.engine.surroundings import Outside
 from sunahead_agent.features.target import TYPICAL_INDEX, latest_index, usual_index
@@ -101,7 +102,7 @@ class HourLearner(Learner):
         """Return the rows of `hour_figures` for a site whose own readings do not show the sky."""
         clear, chain = self._start(figures, window)
         if outside.weather:
-            expected, weight = outside.weather.index(self.variable, _slot_middles(now.time, len(clear)))
+            expected, weight = outside.weather.index(self.variable, now.time + _middles(len(clear))[:-1])
             weight = weight * _BLIND_WEATHER_WEIGHT * self.corrections[WEATHER].trust
             chain.index = chain.index + weight * np.nan_to_num(expected - chain.index)
         if heard := [neighbour for neighbour in outside.neighbours if neighbour.fresh]:
@@ -134,13 +135,12 @@ class HourLearner(Learner):
     def _start(self, figures: Floats, window: Window) -> tuple[Floats, Chain]:
         """Return each slot's clear-sky reference as a column, and the slots' index ready to be corrected."""
         count = len(figures) - 1
-        clear = window.clear_ahead(15, _SLOTS).reshape(count, -1).mean(axis=1, keepdims=True)
-        return clear, Chain(self.corrections, figures[:-1, [MEAN]] / np.where(clear > 0, clear, 1))
+        clear = window.clear_ahead(15, _SLOTS).reshape(count, -1).sum(axis=1, keepdims=True) * count / _SLOTS
+        return clear, Chain(self.corrections, figures[:-1, MEAN, None] / np.where(clear > 0, clear, 1))
 
     def _weather_terms(self, weather: ExpectedSky, time: int, index: Floats, seen: bool) -> Terms:
         """`seen` is false while the last hour was too dark to show the sky, so the weather knows more."""
-        times = np.vstack((_slot_middles(time, len(index)), [time - HOUR / 2]))
-        all_expected, all_weights = weather.index(self.variable, times)
+        all_expected, all_weights = weather.index(self.variable, time + _middles(len(index)))
         expected, last_hour, weight = all_expected[:-1], all_expected[-1], all_weights[:-1]
         if not weight.any():
             return {}
@@ -191,11 +191,12 @@ def _by_likeness(heard: Sequence[Neighbour], index: Floats) -> Terms:
     }
 
 
-def _slot_middles(time: int, count: int) -> Floats:
-    return time + (np.arange(count)[:, None] + 0.5) * HOUR / count
+@functools.cache
+def _middles(count: int) -> Floats:
+    """Return, as a column of seconds from the issue time, each slot's middle and then the last hour's."""
+    return np.append((np.arange(count) + 0.5) * HOUR / count, -HOUR / 2)[:, None]
 
 
 def _with_index(figures: Floats, clear: Floats, index: Floats) -> Floats:
     """Move the slots to `index`, and the hour with them."""
-    means = (index * clear)[:, 0]
-    return moved(figures, np.append(clear, clear.mean()), np.append(index, means.sum() / clear.sum()))
+    return moved(figures, with_their_mean(clear), with_their_mean(index * clear))

@@ -110,10 +110,11 @@ class Issuer:
             count = len(indices.mean)
             clear = window.clear_ahead(60 // count, count)[0]
             figures = hour_figures(indices, clear, slot)
-            if clear.any():
+            hour_clear = sum(clear.tolist()) / count
+            if hour_clear:
                 figures = self._learned(figures, window, now, outside, by_model=quality != "fallback")
-            if clear.mean() > DIMMEST * self._forecast_basis.peak:
-                self._next_hour = figures[-1] / clear.mean()
+            if hour_clear > DIMMEST * self._forecast_basis.peak:
+                self._next_hour = figures[-1] / hour_clear
         cluster = self._cluster if now.sky_seen else UNKNOWN_CLUSTER
         return Forecast(
             self._variable, now.time, now.time, slot, figures[:-1],
@@ -179,7 +180,7 @@ class Issuer:
         figures = self.hour_learner.corrected(figures, window, now, outside, alone, keep)
         self.scorecard.calibration.apply(figures)
         if keep:
-            held = latest_index(window).item() * window.clear_ahead(15, 4).mean()
+            held = latest_index(window).item() * window.clear_ahead(15, 4).sum() / 4
             self.scorecard.pending[now.time] = Pending(figures, float(held))
         return figures
 

@@ -77,7 +77,7 @@ class Learner:
 
     def due(self, measured_until: float) -> Iterator[tuple[int, int, Example]]:
         """Take out the examples whose time has passed, oldest first, each with its end and its issue time."""
-        for key in sorted(key for key in self.examples if key[0] <= measured_until):
+        while self.examples and (key := min(self.examples))[0] <= measured_until:
             yield *key, self.examples.pop(key)
 
     def teach(self, time: int, example: Example, measured: Floats, emphasis: float = 1.0) -> None:

@@ -102,7 +102,7 @@ class OutlookLearner(Learner):
             if informed.any():
                 chain.correct(WEATHER, terms)
 
-        slots = moved(slots, clear[0], chain.index[0])
+        slots = moved(slots, clear[0], (chain.index * clear)[0])
         narrowing = _NARROWING * informed * self.corrections[WEATHER].trust
         slots[:, P10:] += narrowing[:, None] * (slots[:, [MEAN]] - slots[:, P10:])
         kinds = (_LEADS >= _LONG_LEAD) + 2 * (informed > 0)

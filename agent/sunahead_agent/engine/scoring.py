@@ -8,6 +8,7 @@ import numpy as np
 
 from sunahead_agent.arrays import Floats
 from sunahead_agent.engine.calibration import Calibration
+from sunahead_agent.engine.figures import with_their_mean
 from sunahead_agent.forecast import FIGURES, MEAN
 from sunahead_agent.observations.measured import measured_slots
 from sunahead_agent.observations.timeline import Timeline
@@ -50,8 +51,9 @@ class Scorecard:
             figures, persistence = self.pending.pop(issued)
             slots = measured_slots(timeline, self.variable, issued, len(figures) - 1)
             if slots is not None:
-                hour = float(slots.sum()) / len(slots)
-                self.calibration.learn(figures, np.append(slots, hour))
+                measured = with_their_mean(slots)
+                hour = measured.item(-1)
+                self.calibration.learn(figures, measured)
                 self.errors.append((figures.item(-1, MEAN) - hour, persistence - hour))
                 self.scored += 1
 

@@ -81,17 +81,16 @@ class ExpectedSky:
         self._clear = reference(site, middles).ghi
         self._weight = np.clip((issued + USEFUL_LEAD - middles) / (USEFUL_LEAD - _FULL_WEIGHT_LEAD), 0, 1)
         self._smooth = {name: self._smoothed(values[_HELD.index(name)]) for name in ("ghi", "dni")}
+        """Each quarter hour's index and weight, between two columns that stand for all other times."""
 
     def index(self, variable: str, times: Floats) -> tuple[Floats, Floats]:
         """Return a target's expected clear-sky index at each instant, and how much that counts, from 0 to 1.
 
         The index is NaN, and its weight zero, where there is no forecast or no light.
         """
-        places = (times - self.first) // QUARTER
-        inside = (places >= 0) & (places < len(self.issued))
-        places = np.where(inside, places, 0).astype(int)
-        index = np.where(inside, self._smooth["dni" if variable == "dni" else "ghi"][places], np.nan)
-        return index, np.where(np.isnan(index), 0, self._weight[places])
+        places = ((times - self.first) // QUARTER).astype(int) + 1
+        index, weight = self._smooth["dni" if variable == "dni" else "ghi"].take(places, axis=1, mode="clip")
+        return index, weight
 
     def day_ranges(self, start: int) -> dict[str, tuple[float, float, float]]:
         """Return the minimum, mean and maximum of each variable's hourly means in the day from `start`.
@@ -119,7 +118,8 @@ class ExpectedSky:
             np.convolve(np.where(known, part, 0), _SMOOTHING, "same")
             for part in (index * self._clear, self._clear)
         )
-        return total / np.where(known & (light > 0), light, np.nan)
+        smooth = np.pad(total / np.where(known & (light > 0), light, np.nan), 1, constant_values=np.nan)
+        return np.array((smooth, np.where(np.isnan(smooth), 0, np.pad(self._weight, 1))))
 
 
 class Weather:

@@ -1,14 +1,13 @@
-"""The payloads of Sunahead's own `sensors` and `weather` topics."""
+"""The payloads of Sunahead's own `sensors` topic."""
 
 import difflib
-from collections import Counter
-from datetime import date, tzinfo
+from datetime import tzinfo
 from typing import Any
 
-from sunahead_agent.observations.reading import DayWeather, Reading
+from sunahead_agent.observations.reading import Reading
 from sunahead_agent.sensors.causes import Cause, Findings, printable
 from sunahead_agent.sensors.payloads import rows_of
-from sunahead_agent.sensors.values import flag, in_standard_unit, instant, number, quantity
+from sunahead_agent.sensors.values import flag, in_standard_unit, instant, quantity
 from sunahead_agent.variables import VARIABLES
 
 _KEYS = (*VARIABLES, "time")
@@ -82,31 +81,3 @@ class NativeSensors:
         if now is None:
             return Cause.UNSTAMPED
         return Cause.RETAINED if retained else now
-
-
-def read_weather(document: Any, rejected: Counter[str]) -> DayWeather | None:
-    if not isinstance(document, dict):
-        rejected[(document if isinstance(document, Cause) else Cause.UNREADABLE).value] += 1
-        return None
-    try:
-        day = date.fromisoformat(document["date"].strip())
-    except (KeyError, AttributeError, ValueError):
-        rejected[Cause.BAD_TIME.value] += 1
-        return None
-    given = {name: _range(name, raw) for name, raw in document.items() if name in VARIABLES}
-    ranges = {name: values for name, values in given.items() if values}
-    if not given:
-        rejected[Cause.MISSING.value] += 1
-    elif len(ranges) < len(given):
-        rejected[Cause.INVALID.value] += len(given) - len(ranges)
-    return DayWeather(day.isoformat(), ranges) if ranges else None
-
-
-def _range(variable: str, raw: Any) -> tuple[float, float, float] | None:
-    if not isinstance(raw, list) or len(raw) != 3:
-        return None
-    low, mean, high = map(number, raw)
-    if isinstance(low, Cause) or isinstance(mean, Cause) or isinstance(high, Cause):
-        return None
-    limits = VARIABLES[variable]
-    return (low, mean, high) if limits.lowest <= low <= mean <= high <= limits.highest else None

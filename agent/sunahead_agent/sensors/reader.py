@@ -6,12 +6,12 @@ from dataclasses import replace
 from typing import Any
 
 from sunahead_agent.messages import Message, topic_pattern
-from sunahead_agent.observations.reading import DayWeather, Reading
+from sunahead_agent.observations.reading import Reading
 from sunahead_agent.sensors.causes import Cause, Findings
 from sunahead_agent.sensors.device import Device, Sample
 from sunahead_agent.sensors.feed import Feed
 from sunahead_agent.sensors.keepalives import Keepalives
-from sunahead_agent.sensors.native import NativeSensors, read_weather
+from sunahead_agent.sensors.native import NativeSensors
 from sunahead_agent.sensors.parts import SET_LIMITS
 from sunahead_agent.sensors.payloads import decode
 from sunahead_agent.sensors.sample_and_hold import AT_ONCE
@@ -34,7 +34,7 @@ class SensorReader:
         """Counts the messages and values that gave no reading, by cause."""
         self.devices = [Device(sensor, site.zone) for sensor in settings.sensors]
         self._witness = witness
-        self._own_prefix, self._weather_topic = site.topic(""), site.topic("weather")
+        self._own_prefix = site.topic("")
         self._native_topic = site.topic("sensors")
         self._native = NativeSensors(site.zone, self._findings)
         self._keepalives = Keepalives(settings.sensors)
@@ -58,9 +58,7 @@ class SensorReader:
             if sensor.has_wildcard:
                 self._wildcards.append((topic_pattern(sensor.topic), device))
         # Availability comes first, so that a retained "offline" is known before a retained value.
-        self.topics = list(
-            dict.fromkeys([self._native_topic, self._weather_topic, *self._by_availability, *self._by_topic])
-        )
+        self.topics = list(dict.fromkeys([self._native_topic, *self._by_availability, *self._by_topic]))
 
     def read(self, message: Message, now: float | None) -> list[Reading]:
         """Return a message's readings, and those of held values that the engine must know before them.
@@ -89,12 +87,6 @@ class SensorReader:
                 held for feed in self._feeds.values() if feed.hold for held in feed.hold.follow(stamp)
             ]
         return readings
-
-    def weather(self, message: Message) -> DayWeather | None:
-        """Return the outside forecast in a message, if it holds one."""
-        if message.topic != self._weather_topic:
-            return None
-        return read_weather(decode(message.payload), self.rejected)
 
     def held(self, now: float) -> list[Reading]:
         """Return the readings that carry on-change values up to `now`. Ask before each forecast."""

@@ -14,11 +14,13 @@ from sunahead_agent.forecast import Issue
 from sunahead_agent.messages import Message, json_message
 from sunahead_agent.model.model import Model
 from sunahead_agent.sensors.reader import SensorReader
+from sunahead_agent.sensors.weather import Hourly
 from sunahead_agent.service.clocks import Clock, MessageClock, SystemClock
 from sunahead_agent.service.first_signs import FirstSigns
 from sunahead_agent.service.health import health
 from sunahead_agent.service.hints import Hints
 from sunahead_agent.service.memory import give_back
+from sunahead_agent.service.outside import OutsideSky, outside_topics
 from sunahead_agent.settings.file import Settings
 from sunahead_agent.store.store import Store
 from sunahead_agent.times import MINUTE, format_time
@@ -54,8 +56,16 @@ class Agent:
         self._first_signs = FirstSigns()
         self._reader = SensorReader(settings)
         self._publishers = Publishers(settings)
-        self._control = Control(settings, model_folder, lambda start, end: self.store.minutes(start, end))
-        self.engine = Engine(settings.site, self._control.startup_model(), self._on_forecast_error)
+        self._control = Control(
+            settings,
+            model_folder,
+            lambda start, end: self.store.minutes(start, end),
+            lambda start, end, after: self._outside.archive.page(start, end, after),
+        )
+        self.engine = Engine(
+            settings.site, self._control.startup_model(), self._on_forecast_error, settings.neighbours
+        )
+        self._outside: OutsideSky = OutsideSky(settings, self.engine, steady)
         path = settings.agent.state_dir / f"{settings.site.id}.sqlite"
         self.store: Store = Store(path, settings.agent.keep_days, self.engine)
         self.store.attach("sensors", self._reader)
@@ -67,7 +77,7 @@ class Agent:
                 self.engine, self.store, self._surviving, self._reader.held, wall, steady, synchronised
             )
         )
-        self.topics = [*self._reader.topics, *self._publishers.topics]
+        self.topics = [*self._reader.topics, *outside_topics(settings), *self._publishers.topics]
         self.control_topics = self._control.topics
         self._control_prefixes = tuple(
             topic.replace("+", "#").split("#")[0] for topic in self._control.topics
@@ -108,20 +118,31 @@ class Agent:
                 self._on_control(message)
             return
         with self._surviving("Reading a message"):
-            if weather := self._reader.weather(message):
-                self.engine.take_weather(weather)
-            if readings := self._reader.read(message, self._clock.stamp()):
+            arrived = self._clock.stamp()
+            if self._outside.on_message(message, self._clock.now):
+                return
+            if readings := self._reader.read(message, arrived):
                 self._take_failed = True
                 self._first_signs.on_readings(readings, message.topic)
                 for forecasts in self._clock.take(readings):
+                    self._send(self._outside.shared())
                     self._announce(forecasts)
+                self._send(self._outside.shared())
                 self._take_failed = False
             self._send(self._publishers.on_message(message))
+
+    def on_fetch(self, weather: Hourly | None, error: str | None) -> None:
+        """Take in the weather forecast that has been fetched, if any, and why the last fetch failed."""
+        self._outside.fetch_error = error
+        if weather:
+            with self._surviving("Taking in the weather"):
+                self._outside.take_forecast(weather, self._clock.stamp())
 
     def tick(self) -> None:
         """Do what has fallen due. To be called at least every second."""
         with self._surviving("A forecast"):
             self._announce(self._clock.tick())
+            self._send(self._outside.shared())
         if (uptime := self._steady()) - self._second >= 1:
             self._second = uptime
             with self._surviving("A keepalive"):
@@ -174,7 +195,8 @@ class Agent:
         self._send(messages or [native_message(self._site, forecast) for forecast in forecasts])
 
     def _rejected(self) -> Counter[str]:
-        return self._reader.rejected + self._clock.rejected + self.engine.rejected() + self.dropped
+        counts = self._reader.rejected + self._outside.rejected + self._clock.rejected
+        return counts + self.engine.rejected() + self.dropped
 
     def _report(self) -> None:
         with self._surviving("The health message"):
@@ -183,6 +205,7 @@ class Agent:
             hints = self._hints.update(uptime, rejected - self._reported, self._reader.new_hints(), standing)
             self._reported = rejected
             document = health(self.engine, self._clock.now, rejected) | {
+                **self._outside.health(self._clock.now),
                 "hints": hints,
                 "sent": format_time(self._wall()),
                 "errors": self._errors,

@@ -184,7 +184,9 @@ class SystemClock(Clock):
         with self._surviving("Checking the clock"):
             self._doubt("clock:unsynchronised", not self._synchronised(), minute)
             self._doubt("clock:against_light", self._light.disagrees(minute), minute)
-        forecasts = [*self._engine.forecast(minute), *(self._engine.outlook(minute) if new_hour else [])]
+        forecasts: list[Issue] = [*self._engine.forecast(minute)]
+        if new_hour or self._engine.outlook_is_outdated:
+            forecasts += self._engine.outlook(minute)
         with self._surviving("Saving"):
             self._store.save_if_due(self._now, learned=self._may_save_learning())
         return self._with_flags(forecasts)

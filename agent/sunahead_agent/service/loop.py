@@ -38,6 +38,11 @@ class Service:
             from sunahead_agent.page.page import Page  # only here, so that it costs no memory when off
 
             self._page = Page(settings, agent.store.minutes)
+        self._fetcher = None
+        if settings.weather.provider:
+            from sunahead_agent.service.weather_fetcher import WeatherFetcher  # likewise
+
+            self._fetcher = WeatherFetcher(settings.site, settings.weather)
         self._replaying = settings.agent.clock == "messages"
         rate = settings.agent.max_messages_per_second
         self._inbox = Inbox() if self._replaying else Inbox(_LIVE_INBOX_MB, rate, agent.is_control)
@@ -56,12 +61,14 @@ class Service:
         agent.tick()
         # Ready with or without the broker, which may well start later.
         systemd.notify("READY=1")
-        with self._broker, self._page or contextlib.nullcontext():
+        with self._broker, self._page or contextlib.nullcontext(), self._fetcher or contextlib.nullcontext():
             while not self._stopping:
                 if self._replaying:
                     self._inbox.give_way()
                 self._handle(self._broker.receive(_IDLE_WAIT))
                 agent.dropped = self._inbox.dropped()
+                if self._fetcher:
+                    agent.on_fetch(self._fetcher.collect(), self._fetcher.error)
                 agent.tick()
                 if self._page:
                     self._page.renew()

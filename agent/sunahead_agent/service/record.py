@@ -10,6 +10,7 @@ from sunahead_agent.messages import Message
 from sunahead_agent.sensors.reader import SensorReader
 from sunahead_agent.service.broker import Broker, Connected
 from sunahead_agent.service.capture import capture_line
+from sunahead_agent.service.outside import outside_topics
 from sunahead_agent.settings.file import Settings
 
 _IDLE_WAIT = 0.2
@@ -23,8 +24,8 @@ def record(settings: Settings, seconds: float) -> None:
     """
     reader = SensorReader(settings)
     stopping = threading.Event()
-    count = 0
-    with Broker(settings.mqtt, [*reader.topics, *Publishers(settings).topics]) as broker:
+    count, topics = 0, [*reader.topics, *outside_topics(settings), *Publishers(settings).topics]
+    with Broker(settings.mqtt, topics) as broker:
         broker.wait_until_connected()
         for number in (signal.SIGTERM, signal.SIGINT):
             signal.signal(number, lambda *_: stopping.set())

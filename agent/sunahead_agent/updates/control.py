@@ -24,6 +24,8 @@ log = logging.getLogger(__name__)
 
 StoredMinutes = Callable[[int, int], Iterator[tuple[int, dict[str, float]]]]
 """Yields the end of each stored minute from `start` to `end`, both included, with its means; oldest first."""
+KeptWeather = Callable[[int, int, int], Mapping[str, Any]]
+"""Returns a page of the weather forecasts issued from `start` to `end`, which follows on from `after`."""
 _PIECES_ASKED_FOR = 4
 """The sender is asked for this many pieces at a time, which bounds what waits in the agent's memory."""
 _LONGEST_PIECE_NUMBER = 8
@@ -43,9 +45,16 @@ class Command(NamedTuple):
 class Control:
     """The agent's end of the control protocol. It decides which model the engine uses."""
 
-    def __init__(self, settings: Settings, model_folder: Path | None, minutes: StoredMinutes) -> None:
+    def __init__(
+        self,
+        settings: Settings,
+        model_folder: Path | None,
+        minutes: StoredMinutes,
+        weather: KeptWeather = lambda *_: {},
+    ) -> None:
         self._site = site = settings.site
         self._minutes = minutes
+        self._weather = weather
         self._keys = TrustedKeys(settings.updates.public_keys)
         self._model_store = ModelStore(settings.agent.state_dir / "models" / site.id)
         self._stack = ModelStack(settings, model_folder, self._model_store)
@@ -164,10 +173,11 @@ class Control:
 
     def _carry_out(self, command: Command, engine: Engine) -> dict[str, Any]:
         fields = command.fields
-        if fields["action"] == "pull":
-            readings = page(self._minutes(int(fields["start"]), int(fields["end"])))
+        if fields["action"] in ("pull", "pull_weather"):
+            span, of_readings = (int(fields["start"]), int(fields["end"])), fields["action"] == "pull"
+            found = page(self._minutes(*span)) if of_readings else self._weather(*span, int(fields["after"]))
             self._model_store.note(challenge=new_challenge(), untouched=False)
-            return {"state": "done", **readings}
+            return {"state": "done", **found}
         self._push = None
         if fields["action"] == "rollback":
             if fields["digest"] != self._stack.digest:
