@@ -2,9 +2,11 @@
 
 import gzip
 import json
+import os
 import signal
 import subprocess
 import sys
+import time
 import tracemalloc
 
 import pytest
@@ -57,6 +59,7 @@ def forecasts(published):
         LINE.replace("10:00:00.250000Z+0000", "12:00:00.250000Z+0200"),
         LINE.replace('"2026-06-01T10:00:00.250000Z+0000"', str(NOON + 0.25)),
         LINE.replace('"640"', "640").replace('"retain":1', '"retain":true'),
+        "# The inverter froze at noon.\n" + LINE.replace('"retain":1', '"retain":"1"'),
         f"\ufeff{LINE}\r\n\r\n",
         f"{LINE}\n{LINE[:40]}",
         f"{LINE}\n\0\0\0",
@@ -151,6 +154,16 @@ def test_every_must_divide_an_hour(every, capsys):
     with pytest.raises(SystemExit, match="2"):
         main(["play", "capture.jsonl", "--site", "site.toml", "--every", every])
     assert "does not divide an hour" in capsys.readouterr().err
+
+
+def test_mosquitto_subs_own_output_is_a_capture_in_any_time_zone(tmp_path, port):
+    broker = ["-h", "127.0.0.1", "-p", str(port), "-t", "a"]
+    subprocess.run(["mosquitto_pub", *broker, "-r", "-q", "1", "-m", '{"p": "1,5 kW"}'], check=True)
+    command = ["mosquitto_sub", *broker, "-C", "1", "-W", "30", "-F", "%j"]
+    before = time.time()
+    line = subprocess.run(command, env=os.environ | {"TZ": "XXX-9:30"}, capture_output=True, check=True).stdout
+    ((arrival, message),) = read(tmp_path, line)
+    assert before - 1 <= arrival <= time.time() and message == Message("a", b'{"p": "1,5 kW"}', True)
 
 
 def test_record_writes_the_sites_inputs_until_it_is_stopped(tmp_path, port):

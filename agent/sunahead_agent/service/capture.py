@@ -70,7 +70,7 @@ def read_capture(path: Path) -> Iterator[Captured]:
 
 
 def _lines(path: Path) -> Iterator[tuple[int, str]]:
-    """Yield each line that is not blank, with its number."""
+    """Yield each line that is neither blank nor a comment, with its number."""
     number = 0
     with _open(path) as file:
         try:
@@ -80,7 +80,7 @@ def _lines(path: Path) -> Iterator[tuple[int, str]]:
                     limit = f"{LONGEST_LINE // 2**20} MiB"
                     raise InputError(f"{path}, line {number}: it is longer than {limit}. {_REMEDY}")
                 # Captures that were joined can have a byte order mark on any line.
-                if (line := line.lstrip("\ufeff\0")).strip(" \t\n\x1a\xa0"):
+                if (line := line.lstrip("\ufeff\0")).strip(" \t\n\x1a\xa0") and not line.startswith("#"):
                     yield number, line
         except EOFError:
             log.warning("%s is cut short after line %d.", path, number)
@@ -115,9 +115,10 @@ def _parse(line: str) -> Captured:
             raise ValueError(f'it has no "{key}"')
     if not isinstance(fields["topic"], str):
         raise ValueError('its "topic" is not text')
-    if fields.get("retain", 0) not in (0, 1):
+    retain = fields.get("retain", 0)
+    if retain not in (0, 1, "0", "1"):
         raise ValueError('its "retain" is neither 0 nor 1')
-    message = Message(fields["topic"], _payload(fields["payload"]), bool(fields.get("retain")))
+    message = Message(fields["topic"], _payload(fields["payload"]), bool(int(retain)))
     return Captured(_time(fields["tst"]), message)
 
 
