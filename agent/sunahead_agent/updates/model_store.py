@@ -200,7 +200,7 @@ class ModelStore:
             )
             if entry.folder not in names and entry.folder in (twin.folder for twin in twins):
                 continue  # the record names this very folder
-            with contextlib.suppress(FileNotFoundError):
+            with contextlib.suppress(OSError):  # it is looked at again at the next start
                 if _altered_file(self.folder / name):
                     continue
                 if twins:  # it was pushed again, and must not return when that copy is rolled back
