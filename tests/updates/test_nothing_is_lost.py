@@ -19,6 +19,7 @@ from sunahead_agent.model import folder as model_folder
 from sunahead_agent.settings.file import load_settings
 from sunahead_agent.store import database
 from sunahead_agent.store.store import Store
+from sunahead_agent.store.weather_archive import WeatherArchive
 from sunahead_agent.updates.control import Control
 from sunahead_trainer.remote.archive import pack
 from tests.release.released import unpack_release
@@ -329,10 +330,23 @@ def test_a_damaged_store_is_mended_with_what_its_log_holds(tmp_path, before):
     after = held(bench)
     copy = shutil.copytree(tmp_path, tmp_path / "after a power cut")
     with (copy / STORE).open("r+b") as file:
-        file.write(bytes(100))
+        file.write(b"\xff" * 100)
     bench = Bench(keyed_site(copy))
     assert held(bench) == after
     assert bench.last("health")["store"]["set_aside"] == "barn.sqlite.damaged-1"
+
+
+def test_the_weather_forecasts_in_a_damaged_file_are_carried_over(tmp_path):
+    archive, payloads = (
+        WeatherArchive(path := tmp_path / "barn.sqlite", 731),
+        [os.urandom(3000 * n) for n in (1, 2, 3)],
+    )
+    for number, payload in enumerate(payloads[:2]):
+        archive.keep(1.7e9 + number / 2, payload, open_meteo=bool(number))
+    path.write_bytes(bytes(100) + path.read_bytes()[100:])
+    assert archive.latest(9) == [] and "barn.sqlite.damaged-1" in archive.error
+    archive.keep(1.7e9 + 1, payloads[2], open_meteo=False)
+    assert archive.latest(9) == list(zip(payloads, (False, True, False), strict=True))
 
 
 def test_a_flipped_bit_in_the_record_costs_no_model(tmp_path, before):

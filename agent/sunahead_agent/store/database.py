@@ -44,6 +44,9 @@ _OF_THE_MACHINE = {
 _WRITE_VERSION = 18
 """SQLite takes a file as read-only for good if the byte at this place is over 2."""
 
+_Rows = Mapping[str, Iterable[tuple[Any, ...]]]
+"""Rows for a new file, by the statement that inserts them."""
+
 
 class Damaged(sqlite3.DatabaseError):
     """The file's contents are wrong, though SQLite itself has raised no error."""
@@ -69,7 +72,7 @@ class Database:
         """Open and check the file, or make it. Raises InputError for a format that is too new."""
         self.read_only = read_only
         if not read_only:
-            _finish_mending(path)
+            finish_mending(path)
             if not exists(path):
                 _create(path)
         _check_header(path)
@@ -161,13 +164,18 @@ class Database:
 def mend(path: Path) -> Path:
     """Put all that is readable in a damaged store into a new one, and return where the old one now is."""
     hours, parts = salvage(path)
-    _fill_draft(path, hours, parts).rename(_beside(path, ".mended"))
+    return replace_damaged(path, _SCHEMA, {_PUT_HOUR: hours, _PUT_PART: parts.items()})
+
+
+def replace_damaged(path: Path, schema: str, rows: _Rows) -> Path:
+    """Set a damaged SQLite file aside for a new one with these rows, and return where the old one now is."""
+    _fill_draft(path, schema, rows).rename(_beside(path, ".mended"))
     aside = _next_aside(path)
-    _finish_mending(path)
+    finish_mending(path)
     return aside
 
 
-def _finish_mending(path: Path) -> None:
+def finish_mending(path: Path) -> None:
     """Move a mended store into place. If a power cut interrupts this, the next start goes on with it."""
     if not exists(mended := _beside(path, ".mended")):
         return
@@ -196,21 +204,21 @@ def _create(path: Path) -> None:
     path.parent.mkdir(parents=True, exist_ok=True)
     for suffix in ("-wal", "-shm"):
         _beside(path, suffix).unlink(missing_ok=True)
-    _fill_draft(path, [], {}).rename(path)
+    _fill_draft(path, _SCHEMA, {}).rename(path)
     sync_folder(path.parent)
 
 
-def _fill_draft(path: Path, hours: Iterable[tuple[int, str, bytes]], parts: Mapping[str, str]) -> Path:
+def _fill_draft(path: Path, schema: str, rows: _Rows) -> Path:
     """Write a store under another name first, so that a power cut leaves a whole one or none."""
     draft = _beside(path, ".new")
     for leftover in (draft, _beside(draft, "-journal")):
         leftover.unlink(missing_ok=True)
     connection = sqlite3.connect(draft)
     try:
-        connection.executescript(_SCHEMA)
+        connection.executescript(schema)
         with connection:
-            connection.executemany(_PUT_HOUR, hours)
-            connection.executemany(_PUT_PART, parts.items())
+            for statement, values in rows.items():
+                connection.executemany(statement, values)
     finally:
         connection.close()
     return draft

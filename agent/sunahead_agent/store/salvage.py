@@ -25,18 +25,26 @@ _MOST_LOCAL, _LEAST_LOCAL = _PAGE - 35, (_PAGE - 12) * 32 // 255 - 23
 """These bound how much of a long row stays in its leaf. The rest is in a chain of overflow pages."""
 _LONGEST_ROW = 2**22
 """No row of ours has this many bytes, so a larger size is damage."""
-_INTEGER_SIZES = {1: 1, 2: 2, 3: 3, 4: 4, 5: 6, 6: 8}
-"""An integer column has this many bytes, by its type number."""
+_CONSTANTS = {0: None, 8: 0, 9: 1}
+"""A column with one of these type numbers takes no bytes."""
+_REAL = 7
+_NUMBER_SIZES = {1: 1, 2: 2, 3: 3, 4: 4, 5: 6, 6: 8, _REAL: 8}
+"""Any other number takes this many bytes, by its type number."""
 _FIRST_BLOB_TYPE = 12
 """From here on, even type numbers are blobs and odd ones text, and each pair is one byte longer."""
 
-_Row = list[int | str | bytes]
+_Row = list[int | float | str | bytes | None]
 
 
 def salvage(path: Path) -> tuple[Iterator[tuple[int, str, bytes]], dict[str, str]]:
     """Return the sound rows of both tables. The hours are read as they are asked for, to spare memory."""
     pages = _Pages(path)
     return _hours(pages), _parts(pages)
+
+
+def salvage_rows(path: Path) -> Iterator[_Row]:
+    """Yield what looks like a row of any table in any SQLite file. The caller must judge each."""
+    return _rows(_Pages(path))
 
 
 class _Pages:
@@ -98,7 +106,7 @@ def _rows(pages: _Pages) -> Iterator[_Row]:
         if len(page) < _PAGE or (page[0] ^ _TABLE_LEAF).bit_count() > 1:
             continue
         for cell in _cells(page):
-            with contextlib.suppress(LookupError, ValueError):
+            with contextlib.suppress(LookupError, ValueError, struct.error):
                 yield _columns(_payload(pages, page, cell))
 
 
@@ -136,9 +144,14 @@ def _columns(payload: bytes) -> _Row:
     header_end, row = body, _Row()
     while place < header_end:
         kind, place = _varint(payload, place)
-        size = (kind - _FIRST_BLOB_TYPE) // 2 if kind >= _FIRST_BLOB_TYPE else _INTEGER_SIZES[kind]
+        if kind in _CONSTANTS:
+            row.append(_CONSTANTS[kind])
+            continue
+        size = (kind - _FIRST_BLOB_TYPE) // 2 if kind >= _FIRST_BLOB_TYPE else _NUMBER_SIZES[kind]
         data, body = payload[body : body + size], body + size
-        if kind < _FIRST_BLOB_TYPE:
+        if kind == _REAL:
+            row.extend(struct.unpack(">d", data))
+        elif kind < _FIRST_BLOB_TYPE:
             row.append(int.from_bytes(data, signed=True))
         else:
             row.append(data.decode() if kind % 2 else data)

@@ -13,7 +13,9 @@ from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
-from sunahead_agent.store.database import FAULTS, is_damage
+from sunahead_agent.disk import exists
+from sunahead_agent.store.database import FAULTS, finish_mending, is_damage, replace_damaged
+from sunahead_agent.store.salvage import salvage_rows
 from sunahead_agent.times import DAY
 
 log = logging.getLogger(__name__)
@@ -62,12 +64,13 @@ class WeatherArchive:
     def latest(self, count: int) -> list[tuple[bytes, bool]]:
         """Return the payloads of the last forecasts, oldest first, each with whether it is Open-Meteo's."""
         found = []
-        if self._path.exists():
-            with contextlib.suppress(OSError), self._open() as file:
-                query = "SELECT payload, open_meteo FROM forecasts ORDER BY number DESC LIMIT ?"
-                for data, open_meteo in file.execute(query, (count,)):
-                    with contextlib.suppress(zlib.error, TypeError):
-                        found.append((zlib.decompress(data), bool(open_meteo)))
+        query = "SELECT payload, open_meteo FROM forecasts ORDER BY number DESC LIMIT ?"
+        with contextlib.suppress(OSError):
+            if exists(self._path):
+                with self._open() as file:
+                    for data, open_meteo in file.execute(query, (count,)):
+                        with contextlib.suppress(zlib.error, TypeError):
+                            found.append((zlib.decompress(data), bool(open_meteo)))
         return found[::-1]
 
     def page(self, start: int, end: int, after: int) -> dict[str, Any]:
@@ -77,7 +80,7 @@ class WeatherArchive:
         or None after the last. Raises OSError.
         """
         forecasts: list[str] = []
-        if self._path.exists():
+        if exists(self._path):
             with self._open() as file:
                 query = (
                     "SELECT number, payload FROM forecasts "
@@ -91,19 +94,30 @@ class WeatherArchive:
 
     @contextlib.contextmanager
     def _open(self) -> Iterator[sqlite3.Connection]:
-        """Yield the file for one transaction. A damaged one is set aside. Any fault raises OSError."""
+        """Yield the file for one transaction. A damaged one is mended. Any fault raises OSError."""
         try:
             self._path.parent.mkdir(parents=True, exist_ok=True)
+            finish_mending(self._path)
             with contextlib.closing(sqlite3.connect(self._path, timeout=1)) as file, file:
                 file.execute(_SCHEMA)
                 yield file
         except FAULTS as error:
             cause = getattr(error, "strerror", None) or str(error)
             if is_damage(error):
-                with contextlib.suppress(OSError):
-                    cause += f"; it is set aside as {self._path.replace(f'{self._path}.damaged').name}"
+                with contextlib.suppress(*FAULTS):
+                    rows = {"INSERT OR IGNORE INTO forecasts VALUES (?, ?, ?, ?, ?)": self._readable_rows()}
+                    cause += f"; it is set aside as {replace_damaged(self._path, _SCHEMA, rows).name}"
             if cause != self.error:
                 log.error("%s: weather forecasts cannot be kept: %s. They are still used.", self._path, cause)
             self.error = cause
             raise OSError(errno.EIO, cause, str(self._path)) from None
         self.error = None
+
+    def _readable_rows(self) -> Iterator[tuple[int, float, int, int, bytes]]:
+        """Yield the sound rows of a damaged file, numbered by `bytes_so_far`, which rises as `number` did."""
+        for row in salvage_rows(self._path):
+            match row:
+                case [None, int(issued) | float(issued), int(open_meteo), int(so_far), bytes(data)]:
+                    with contextlib.suppress(zlib.error):
+                        zlib.decompress(data)
+                        yield so_far, issued, open_meteo, so_far, data
