@@ -1,5 +1,5 @@
 #!/usr/bin/env bash
-# Installs the agent as a service on 64-bit Raspberry Pi OS or Debian. See docs/install.md.
+# Installs the agent as a service on Raspberry Pi OS or Debian. See docs/install.md.
 set -euo pipefail
 umask 022
 PATH=$PATH:/usr/sbin:/sbin
@@ -10,6 +10,8 @@ settings=/etc/sunahead
 state=/var/lib/sunahead
 unit=sunahead-agent.service
 launcher=/usr/local/bin/sunahead-agent
+# On 32-bit ARM these stand in for wheels.
+debian_packages=(python3-onnxruntime python3-numpy python3-paho-mqtt python3-cryptography tzdata)
 
 usage() {
     cat <<EOF
@@ -29,11 +31,25 @@ fail() { echo "install.sh: $*" >&2; exit 1; }
 systemd_runs() { [ -d /run/systemd/system ]; }
 require_root() { [ "$(id -u)" = 0 ] || refuse "this needs root. Run it with sudo."; }
 
+# Not uname: 32-bit Raspberry Pi OS boots a 64-bit kernel on a Pi 4 or 5.
+is_32_bit() { [ "$(getconf LONG_BIT)" != 64 ]; }
+has_debian_packages() { [ "$(dpkg-query -Wf '${db:Status-Status}\n' "${debian_packages[@]}" 2>&1 | sort -u)" = installed ]; }
+
+check_32_bit_system() {
+    local why="this is a 32-bit system, where onnxruntime, which runs the models, comes only from Debian 13 for armhf"
+    local remedy="Install a 64-bit system; a Pi 3 or later and a Zero 2 W can run one."
+    [ "$(dpkg --print-architecture 2>/dev/null)" = armhf ] || refuse "$why, and this is not armhf. $remedy"
+    [[ $(uname -m) != armv[56]* ]] || refuse "$why, and that needs ARMv7 or later. Use a newer controller."
+    [ "$python" = /usr/bin/python3 ] || refuse "$why, and serves /usr/bin/python3 alone. Leave --python out."
+    has_debian_packages && return
+    [ -z "$wheels" ] || refuse "$why. With a network, run: sudo apt install ${debian_packages[*]}"
+    [ -n "$(apt-cache madison python3-onnxruntime)" ] ||
+        refuse "$why, and apt finds no python3-onnxruntime here. Run sudo apt update, or upgrade to Debian 13." \
+            "Failing that, install a 64-bit system."
+}
+
 check_system() {
-    # Not uname: 32-bit Raspberry Pi OS boots a 64-bit kernel on a Pi 4 or 5.
-    [ "$(getconf LONG_BIT)" = 64 ] ||
-        refuse "this is a 32-bit system, and onnxruntime, which runs the models, has no 32-bit build." \
-            "Install the 64-bit Raspberry Pi OS; it runs on a Pi 3 or later and on a Zero 2 W."
+    if is_32_bit; then check_32_bit_system; fi
     command -v systemctl >/dev/null || refuse "this system has no systemd. Use deploy/container instead."
     "$python" -c 'import sys; sys.exit(sys.version_info < (3, 11))' 2>/dev/null ||
         refuse "$python is not Python 3.11 or later. Use Debian 12 or later, or name one with --python."
@@ -66,11 +82,19 @@ build_release() {
     trap '[ "$(readlink "$programs/current")" = "$release" ] || rm -rf "$release"' EXIT
     chmod 755 "$release"
     echo "Installing into $release"
-    "$python" -m venv "$release"
+    if is_32_bit; then
+        has_debian_packages ||
+            DEBIAN_FRONTEND=noninteractive apt-get install -qq --no-install-recommends "${debian_packages[@]}" ||
+            fail "apt could not install ${debian_packages[*]}, and the agent was not changed."
+        "$python" -m venv --system-site-packages "$release"
+        source=(--no-deps "${source[@]}")
+    else
+        "$python" -m venv "$release"
+    fi
     "$release/bin/python" -m pip install --quiet --no-cache-dir --disable-pip-version-check \
         --only-binary=:all: "${source[@]}" ||
         fail "pip failed, and nothing was changed. Check the network, or that the wheels fit $("$python" -V)."
-    "$release/bin/python" -I -c 'import sunahead_agent.model.runtime' ||
+    "$release/bin/python" -I -c 'import cryptography, sunahead_agent.service.loop' ||
         fail "the agent does not load on this machine, and nothing was changed. The cause is above."
 }
 

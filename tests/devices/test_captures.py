@@ -161,7 +161,9 @@ def test_mosquitto_subs_own_output_is_a_capture_in_any_time_zone(tmp_path, port)
     subprocess.run(["mosquitto_pub", *broker, "-r", "-q", "1", "-m", '{"p": "1,5 kW"}'], check=True)
     command = ["mosquitto_sub", *broker, "-C", "1", "-W", "30", "-F", "%j"]
     before = time.time()
-    line = subprocess.run(command, env=os.environ | {"TZ": "XXX-9:30"}, capture_output=True, check=True).stdout
+    line = subprocess.run(
+        command, env=os.environ | {"TZ": "XXX-9:30"}, capture_output=True, check=True
+    ).stdout
     ((arrival, message),) = read(tmp_path, line)
     assert before - 1 <= arrival <= time.time() and message == Message("a", b'{"p": "1,5 kW"}', True)
 

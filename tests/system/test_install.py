@@ -109,13 +109,25 @@ def test_without_the_trainers_libraries_it_prints_the_command_that_adds_them(com
     ]
 
 
-def test_the_installer_refuses_a_32_bit_system(tmp_path):
-    (tmp_path / "getconf").write_text("#!/bin/sh\necho 32\n")
-    (tmp_path / "getconf").chmod(0o755)
-    # Should the refusal fail, the missing folder still stops the installer before it changes anything.
-    command = [CHECKOUT / "deploy" / "install.sh", "--wheels", tmp_path / "absent"]
+@pytest.mark.parametrize(
+    ("architecture", "processor", "options", "why"),
+    [
+        ("i386", "i686", [], "this is not armhf"),
+        ("armhf", "armv6l", [], "ARMv7 or later"),
+        ("armhf", "aarch64", [], "apt finds no python3-onnxruntime"),
+        ("armhf", "armv7l", ["--wheels", "wheels"], "sudo apt install python3-onnxruntime"),
+        ("armhf", "armv7l", ["--python", "python3.12"], "Leave --python out"),
+    ],
+)
+def test_the_installer_says_why_a_32_bit_system_will_not_do(tmp_path, architecture, processor, options, why):
+    answers = {"getconf": 32, "dpkg": architecture, "uname": processor, "dpkg-query": "", "apt-cache": ""}
+    for name, answer in answers.items():
+        (tmp_path / name).write_text(f"#!/bin/sh\necho {answer}\n")
+        (tmp_path / name).chmod(0o755)
+    # Should the refusal fail, the missing file still stops the installer before it changes anything.
+    command = [CHECKOUT / "deploy" / "install.sh", "--site", tmp_path / "absent", *options]
     path = f"{tmp_path}{os.pathsep}{os.environ['PATH']}"
     done = subprocess.run(command, capture_output=True, text=True, env={"PATH": path})
     assert done.returncode == 2
     assert "32-bit" in done.stderr
-    assert "onnxruntime" in done.stderr
+    assert why in done.stderr
