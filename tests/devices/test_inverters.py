@@ -144,7 +144,7 @@ def test_an_inverter_that_fails_to_wake_is_not_asleep():
 
 def test_an_inverter_that_fades_out_early_each_day_is_zero():
     east, west = arrays()
-    east = (east * np.clip((14.95 - HOURS % 24) * 2, 0, 1) ** 2).round(1)
+    east = (east * np.clip((14.76 - HOURS % 24) * 2, 0, 1) ** 1.5).round(1)
     plant = Plant(SLEEPERS, east=np.where(east > 0, east, np.nan), west=np.where(west > 0, west, np.nan))
     plant.assert_measures(west, hours(15.5, 18))
 
