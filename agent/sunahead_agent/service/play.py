@@ -56,6 +56,7 @@ def play(
             steady=lambda: clock.steady,
             every=every,
         )
+        agent.store.period = DAY  # no power cut is to be survived, and saving takes longer than forecasting
         rate = settings.agent.max_messages_per_second if settings.agent.clock == "system" else None
         inbox = Inbox(rate=rate, steady=lambda: clock.steady)
         agent.on_connect()

@@ -47,6 +47,8 @@ class Store:
 
     def __init__(self, path: Path, keep_days: int, engine: Engine) -> None:
         """The engine must be new. Raises InputError for a file whose format is too new."""
+        self.period = BATCH
+        """Seconds between saves."""
         self._path = path
         self._keep_days = keep_days
         self._engine = engine
@@ -85,7 +87,7 @@ class Store:
 
     def restore(self, now: float, refer_anew: bool = False) -> None:
         """Put the engine as it was saved, with what is known up to `now`."""
-        self._batch = now // BATCH
+        self._batch = now // self.period
         self._protected = self._read_or_go_without(lambda database: _hours_ahead(database, now), array("q"))
         try:
             self._restore(self._snapshot, now, refer_anew)
@@ -94,12 +96,12 @@ class Store:
             self._restore_the_usable(now, refer_anew)
 
     def save_if_due(self, now: float, learned: bool = True) -> None:
-        if now // BATCH != self._batch:
+        if now // self.period != self._batch:
             self.save(now, learned)
 
     def save(self, now: float, learned: bool = True) -> None:
         """Write the readings and, with `learned`, the rest of the engine."""
-        self._batch = now // BATCH
+        self._batch = now // self.period
         if learned:
             self._snapshot = put_by.succeeding(self._snapshot, self._engine.snapshot() | {"time": now})
         catching_up = self._unread
