@@ -200,6 +200,13 @@ def test_a_battery_that_rests_is_no_failed_inverter(sign):
     assert plant.lowest > -50 and not plant.hints
 
 
+def test_a_steady_output_beside_a_battery_is_held_as_an_estimate():
+    solar = sum(arrays())
+    ac = np.where(hours(9, 15, ALL_DAYS), 200, 600 + np.arange(len(HOURS)) % 7)
+    tables = sensor("ac", on_change="true") + sensor("battery", on_change="true")
+    Plant(tables, ac=changes(ac), battery=changes(solar - ac)).assert_estimates(solar, hours(10.1, 15))
+
+
 @pytest.mark.parametrize("tables", [PAIR, sensor("+")])
 def test_the_shares_survive_a_restart_while_the_inverter_is_gone(tables):
     east, west = arrays()

@@ -73,9 +73,9 @@ class OutputRecord:
         return self._is_next_to_nothing(self.watts)
 
     @property
-    def coarse(self) -> bool:
-        """The last value is so few steps of the sensor that a steady sky can stay within one."""
-        return self.watts <= _FEW_STEPS * self.resolution <= self.highest
+    def has_reason_to_stand(self) -> bool:
+        """The last value is zero, or at the top, or so few steps of the sensor that a sky can stay in one."""
+        return self.idle or self.at_top or abs(self.watts) <= _FEW_STEPS * self.resolution <= self.highest
 
     @property
     def at_top(self) -> bool:

@@ -125,7 +125,9 @@ class SampleAndHold:
         }
         whole = self._combine(values, time)
         if not isinstance(whole, Cause):
-            return whole if current else whole._replace(basis=Basis.ESTIMATED)
+            expired = [p for p, value in values.items() if p not in current and not isinstance(value, Cause)]
+            sure = current and all(part.output.has_reason_to_stand for part in expired)
+            return whole if sure else whole._replace(basis=Basis.ESTIMATED)
         if whole is not Cause.UNAVAILABLE:
             self._findings.reject(whole)
         return None
@@ -133,8 +135,8 @@ class SampleAndHold:
     def _expired_value(self, part: Part, time: float, others_current: bool) -> float | Cause:
         """Return what stands for a part that has no current value.
 
-        Power has reason not to change at zero, while it clips, and within a coarse step. There it is held on
-        for as long as other parts are heard. With none heard, only a known ceiling is, as an estimate.
+        Power that has reason to stand is held on for as long as other parts are heard. In two more cases it
+        is held as an estimate: beside a battery, which can keep an output steady, and at a known ceiling.
         """
         silence = time - part.heard
         if part.value is Cause.MISSING:
@@ -146,7 +148,7 @@ class SampleAndHold:
         if self._variable != "power" or not part.may_outlast_timeout or silence < 0:
             return Cause.UNAVAILABLE
         if others_current:
-            holds = part.output.idle or part.output.at_top or part.output.coarse
+            holds = part.output.has_reason_to_stand or any(p.output.is_battery(time) for p in self._parts)
         else:
             holds = part.output.at_ceiling and silence <= _LONGEST_CLIPPING
         return part.value if holds else Cause.UNAVAILABLE
