@@ -1,5 +1,7 @@
 """Small history files for tests, and the reader's result for them."""
 
+import re
+
 import pandas as pd
 import pytest
 
@@ -50,3 +52,31 @@ def assert_same(table, expected, tolerance=1e-6):
     pd.testing.assert_frame_equal(
         table, expected, check_freq=False, check_index_type=False, check_dtype=False, rtol=0, atol=tolerance
     )
+
+
+def warned(caplog):
+    """The warnings that were logged, without the summary."""
+    return "\n".join(record.getMessage() for record in caplog.records if record.levelname == "WARNING")
+
+
+def obey(folder, content, caplog, history="", site=BARN):
+    """Read as a user would who pastes in the first setting that each refusal or warning proposes.
+
+    Returns the table and the settings that were pasted. Advice that leads in a circle fails the test.
+    """
+    pasted = {}
+    while True:
+        caplog.clear()
+        try:
+            table, said = read(folder, content, "\n".join([history, *pasted.values()]), site), ""
+        except InputError as error:
+            table, said = None, str(error)
+        found = re.search(
+            r"set ((\w+) = (?:(?! under \[).)*) under \[history(\.columns)?\]", said or warned(caplog)
+        )
+        if not found:
+            assert table is not None, said
+            return table, list(pasted.values())
+        line = f"columns.{found[1]}" if found[3] else found[1]
+        assert pasted.get(found[2]) != line and len(pasted) < 4, f"proposed again: {line}"
+        pasted[found[2]] = line

@@ -1,6 +1,8 @@
 """The two ways a command ends badly. Any other exception is a bug of ours."""
 
+import contextlib
 import errno
+import io
 import sys
 from collections.abc import Callable
 
@@ -33,6 +35,11 @@ def is_machine_fault(error: BaseException | None) -> bool:
 
 def exit_status(program: str, command: Callable[[], int]) -> int:
     """Run a command, turning a user's mistake into one message in place of a traceback."""
+    for stream in (sys.stdin, sys.stdout):
+        # A console's encoding may lack a character of a user's text. Python sees to stderr itself.
+        if isinstance(stream, io.TextIOWrapper) and stream.errors == "strict":
+            with contextlib.suppress(io.UnsupportedOperation):  # it has been read from already
+                stream.reconfigure(errors="backslashreplace")
     try:
         return command()
     except (InputError, RunError) as error:

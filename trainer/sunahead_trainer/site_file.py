@@ -1,23 +1,27 @@
-"""Writes a commented site file, and proposes its `[history]` table from a sample."""
+"""Writes a commented site file."""
 
 import importlib.resources
-import logging
 import math
 import re
 import textwrap
-from collections.abc import Sequence
 from pathlib import Path
+from typing import NamedTuple
 
-from sunahead_agent.errors import InputError
-from sunahead_agent.settings.file import Settings
 from sunahead_agent.settings.site import Site
-from sunahead_trainer.history.parsers.columns import quoted, setting_text
-from sunahead_trainer.history.parsers.files import list_files
-from sunahead_trainer.history.quality.sun_check import sun_mismatches
-from sunahead_trainer.history.read import understand
-from sunahead_trainer.history.summary import summary
+from sunahead_trainer.history.advice import quoted, setting_text
+from sunahead_trainer.history.proposal import Proposal
 
-log = logging.getLogger(__name__)
+_CONSUMERS = {
+    "home_assistant": "entities, through MQTT discovery",
+    "evcc": "its solar tariff",
+    "emhass": "its PV forecast",
+    "telegraf": "line protocol, for InfluxDB",
+}
+OUTPUTS = (*_CONSUMERS, "page")
+"""What `init` can turn on beside the native topics."""
+PLANNERS = ("evcc", "emhass")
+"""The outputs that need the target power."""
+_MOST_UNUSED = 40
 
 _HISTORY = """\
 # Only what a history file does not say itself. `sunahead convert` prints what it understood.
@@ -25,10 +29,11 @@ _HISTORY = """\
 # time = "Datum"                # the time column
 # timezone = "Etc/GMT-1"        # of stamps without an offset; default: the site's
 # label = "start"               # what a stamp marks: "end" (default) or "start" of its interval
+# combine = "sum"               # the files, or the devices in them, are parts of one plant
 # [history.columns]
 # power = { column = "E-Total", unit = "kWh", counter = true }
 """
-_OTHER_TABLES = """\
+_INPUTS = """\
 # The broker. These are the defaults.
 # [mqtt]
 # host = "127.0.0.1"
@@ -40,7 +45,22 @@ _OTHER_TABLES = """\
 # topic = "tele/roof/SENSOR"
 # path = "ENERGY.Power"         # into a JSON payload; leave out for a bare number
 # unit = "W"
-
+"""
+_LIMITS = """\
+# A full battery or an export limit holds the array back. To forecast what it could give, the agent
+# needs these sensors too, beside the one for power: see docs/available-power.md.
+"""
+_BATTERY = """\
+# [[sensors]]
+# variable = "battery_soc"      # the battery's charge, in %
+# topic = "inverter/battery/soc"
+"""
+_GRID = """\
+# [[sensors]]
+# variable = "grid_power"       # W at the grid meter, positive while importing
+# topic = "meter/power"
+"""
+_OTHER_TABLES = """\
 # [agent]
 # state_dir = "state"           # paths are relative to this file
 # clock = "system"              # or "messages", for `sunahead replay`
@@ -51,7 +71,23 @@ _OTHER_TABLES = """\
 """
 
 
-def site_text(site: Site, sample: Sequence[Path]) -> str:
+class Setup(NamedTuple):
+    """What the user has said about a site."""
+
+    site: Site
+    battery: bool = False
+    outputs: tuple[str, ...] = ()
+
+    @property
+    def may_be_limited(self) -> bool:
+        """Whether something can hold the array back."""
+        return self.battery or self.site.export_limit_w is not None
+
+
+def site_text(setup: Setup, proposal: Proposal | None) -> str:
+    """Spell the site file. What the user has not asked for is there as comments."""
+    site = setup.site
+
     def optional(key: str, value: float | None, example: float, comment: str) -> str:
         return _entry(f"# {key} = {example}" if value is None else f"{key} = {value:.10g}", comment)
 
@@ -66,19 +102,24 @@ def site_text(site: Site, sample: Sequence[Path]) -> str:
         f"timezone = {quoted(site.timezone)}",
         _entry(f"targets = [{', '.join(map(quoted, site.targets))}]", "any of power, ghi, dni"),
         optional("capacity_w", site.capacity_w, 9800, "the array's peak power"),
+        optional("export_limit_w", site.export_limit_w, 0, "the most that may flow to the grid"),
         optional("tilt", site.tilt, 30, "degrees above the horizontal"),
         optional("azimuth", site.azimuth, 180, "degrees clockwise from north"),
         "",
-        _proposal(site, sample) if sample else _HISTORY,
-        _OTHER_TABLES.format(topic=site.topic("sensors")),
+        _history_table(proposal, setup) if proposal else _HISTORY,
+        _INPUTS.format(topic=site.topic("sensors")),
+        *([_LIMITS + _BATTERY * setup.battery + _GRID] if setup.may_be_limited else []),
+        _output_tables(setup),
+        _OTHER_TABLES,
     ]
     return "\n".join(lines)
 
 
 def nearest_zone(latitude: float, longitude: float) -> str:
-    """The time zone whose main city is closest. Near a border it may be the neighbour's."""
+    """Return the time zone whose main city is closest. Near a border it may be the neighbour's."""
 
     def closeness(line: str) -> float:
+        """Return the cosine of the angle to a city, whose place zone.tab writes as +DDMM+DDDMM."""
         north, east = (
             math.radians(int(sign + "1") * (int(digits[:width]) + int(digits[width : width + 2]) / 60))
             for (sign, digits), width in zip(
@@ -90,49 +131,68 @@ def nearest_zone(latitude: float, longitude: float) -> str:
         return math.sin(here) * math.sin(north) + math.cos(here) * math.cos(north) * math.cos(apart)
 
     table = importlib.resources.files("tzdata").joinpath("zoneinfo/zone.tab").read_text("utf-8")
-    return max((line for line in table.splitlines() if not line.startswith("#")), key=closeness).split("\t")[
-        2
+    closest = max((line for line in table.splitlines() if not line.startswith("#")), key=closeness)
+    return closest.split("\t")[2]
+
+
+def _output_tables(setup: Setup) -> str:
+    def line(text: str, on: bool) -> str:
+        return text if on else f"# {text}"
+
+    offered = [name for name in _CONSUMERS if "power" in setup.site.targets or name not in PLANNERS]
+    page = "page" in setup.outputs
+    lines = [
+        "# The forecast in the form that other programs read: see docs/consumers.md.",
+        line("[outputs]", bool(set(setup.outputs) & set(offered))),
+        *(_entry(line(f"{name} = true", name in setup.outputs), _CONSUMERS[name]) for name in offered),
+        "",
+        "# A page that shows the forecast: see docs/page.md.",
+        line("[page]", page),
+        line("port = 8080", page),
+        _entry('# host = "0.0.0.0"', "for the whole network; default: this machine alone"),
+        "",
     ]
+    return "\n".join(lines)
 
 
-def _proposal(site: Site, sample: Sequence[Path]) -> str:
-    list_files(sample)  # a wrong path is the caller's mistake, and no matter for a comment
-    settings = Settings(site)
-    try:
-        table, sources = understand(sample, settings)
-    except InputError as error:
-        log.warning("The sample needs more settings; the site file has a note of it. %s", error)
-        return f"{_comment(f'To do: {error}')}\n#\n{_HISTORY}"
-    log.info("%s", summary(sources, table))
-    raw = [source for source in sources if source.measures and not source.tidy]
-    lines = []
-    for mismatch in sun_mismatches(table, settings):
-        log.warning("%s", mismatch.message)
-        lines.append(_comment(f"To do: {mismatch.message}"))
-    if not raw:
-        return "\n".join([*lines, "# The sample is a tidy file, which needs no [history] table.", _HISTORY])
-    source, clock = raw[0], raw[0].clock
+def _history_table(proposal: Proposal, setup: Setup) -> str:
+    lines = [_comment(f"To do: {note}") for note in proposal.to_do]
+    source = proposal.source
+    if source is None:
+        return "\n".join(
+            [*(lines or ["# The sample is a tidy file, which needs no [history] table."]), "#", _HISTORY]
+        )
     lines += [_comment(f"Proposed from {Path(source.name).name}. Check each line."), "[history]"]
     if " + " not in source.time and "pvlib" not in source.kind:
         lines.append(_entry(f"time = {quoted(source.time)}", "the time column"))
-    if clock.zone:
-        lines.append(_entry(f"timezone = {quoted(clock.zone)}", "of stamps without an offset"))
+    if source.clock.zone:
+        lines.append(_entry(f"timezone = {quoted(source.clock.zone)}", "of stamps without an offset"))
     if source.order:
         lines.append(_entry(f"date_order = {quoted(source.order)}", "day, month and year"))
+    combine = 'combine = "sum"' if proposal.adds_devices else '# combine = "sum"'
     lines += [
-        _entry(f"# label = {quoted(clock.label)}", 'a stamp marks the "end" or "start" of its interval')
+        _entry(
+            f"# label = {quoted(source.clock.label)}", 'a stamp marks the "end" or "start" of its interval'
+        ),
+        _entry(combine, "the files, or the devices in them, are parts of one plant"),
+        "",
+        "[history.columns]",
     ]
-    lines += ["", "[history.columns]"]
-    measures = {measure.variable: measure for one in reversed(raw) for measure in one.measures}
-    for variable in table:
-        if measure := measures.get(variable):
-            line = setting_text(variable, measure.column, measure.unit.name, measure.counter)
-            lines.append(_entry(line, "the file gives no unit: check it") if measure.assumed else line)
-    for target in site.targets:
-        if target not in table:
-            lines.append(f"# {setting_text(target, '?')}  # To do: no column was found for this target.")
+    assumed = {measure.variable for measure in source.measures if measure.assumed}
+    for variable, setting in proposal.columns.items():
+        line = setting_text(variable, setting)
+        unsure = proposal.unit_unknown if variable == "power" else variable in assumed
+        lines.append(_entry(line, "the file gives no unit: check it") if unsure else line)
+    for target, (setting, _) in source.suggestions.items():
+        if target not in proposal.columns:
+            lines.append(_entry(f"# {setting_text(target, setting)}", "it follows the sun"))
+    for variable, setting in source.offers.items():
+        line = setting_text(variable, setting)
+        lines.append(
+            _entry(line if setup.may_be_limited else f"# {line}", "tells when the array is held back")
+        )
     if source.unused:
-        lines.append(_comment(f"Not used: {', '.join(source.unused[:40])}"))
+        lines.append(_comment(f"Not used: {', '.join(source.unused[:_MOST_UNUSED])}"))
     return "\n".join([*lines, ""])
 
 
@@ -141,5 +201,6 @@ def _entry(line: str, comment: str) -> str:
 
 
 def _comment(text: str) -> str:
+    """Wrap text as a comment. No character of a column's name can end it."""
     printable = "".join(character if character.isprintable() else " " for character in text)
     return textwrap.fill(printable, 100, initial_indent="# ", subsequent_indent="# ", break_on_hyphens=False)

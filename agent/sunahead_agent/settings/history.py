@@ -8,11 +8,14 @@ from sunahead_agent.settings.tables import BadSetting, nearest, require_range
 from sunahead_agent.variables import VARIABLES
 
 Label = Literal["end", "start", "middle"]
+"""The point of its interval that a stamp marks."""
 DateOrder = Literal["dmy", "mdy", "ymd"]
 
 
 @dataclass(frozen=True)
 class Column:
+    """Where one variable is in a history file, and how its numbers become the standard unit."""
+
     column: int | tuple[int | str, ...] | str
     """A name, a number counted from 1, or several whose values are added."""
     unit: str | None = None
@@ -34,6 +37,8 @@ class Column:
 
 @dataclass(frozen=True)
 class HistorySettings:
+    """How raw history files are read. What is left unset is found from each file; see docs/history.md."""
+
     time: int | tuple[int | str, ...] | str | None = None
     timezone: str | None = None
     label: Label | None = None
@@ -50,6 +55,8 @@ class HistorySettings:
     year: int | None = None
     tidy: bool | None = None
     sun_check: bool = True
+    combine: Literal["sum"] | None = None
+    """With "sum", the files and the devices in them are parts of one plant, whose power is added."""
 
     def __post_init__(self) -> None:
         if self.timezone is not None:

@@ -187,7 +187,7 @@ def test_numbers(tmp_path, text, values):
 
 
 ONE_DAY = "Time,Power\n01/02/2024 12:00,5\n01/02/2024 12:15,6\n"
-DEVICES = "Time,Inverter,Power\n" + "".join(
+DEVICES = "Time,Customer,Power\n" + "".join(
     f"2024-05-01 12:{minute}0,{name},{value}\n" for minute in "012" for name, value in (("A", 1), ("B", 2))
 )
 PAIR = "Time,East power,West power\n2024-05-01 12:00,1,2\n2024-05-01 12:15,3,4\n"
@@ -205,21 +205,21 @@ PAIR = "Time,East power,West power\n2024-05-01 12:00,1,2\n2024-05-01 12:15,3,4\n
         ),
         (
             DEVICES,
-            "line 3: 'Power' has a second, different value",
-            'where = { "Inverter" = "A" }',
+            "could be any of 'Power of A', 'Power of B'",
+            'where = { "Customer" = "A" }',
             ("2024-05-01 10:20", 1),
         ),
         (
             PAIR,
-            "could be the column 'East power' or 'West power'",
-            'power = { column = "East power" }',
+            "could be any of 'East power', 'West power'",
+            'power = { column = "East power", unit = "W" }',
             ("2024-05-01 10:15", 3),
         ),
         (
-            column(1, 2, name="Dach"),
+            column(100, 200, name="Dach"),
             "no column is known",
             'power = { column = "Dach", unit = "W" }',
-            ("2024-05-01 10:01", 2),
+            ("2024-05-01 10:01", 200),
         ),
     ],
 )

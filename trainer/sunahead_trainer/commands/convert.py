@@ -1,3 +1,5 @@
+"""`sunahead convert`: turns history files into one tidy file, and says how it read them."""
+
 import argparse
 import logging
 from pathlib import Path
@@ -23,12 +25,9 @@ def configure(parser: argparse.ArgumentParser) -> None:
 def run(options: argparse.Namespace) -> int:
     settings = load_settings(options.site)
     prepare_output(options.out, [*list_files(options.files), options.site])
-    table, sources = understand(options.files, settings, one_year=False)
+    table, sources, _ = understand(options.files, settings, one_year=False)
     for mismatch in sun_mismatches(table, settings):
         log.warning("%s", mismatch.message)
-    for target in settings.site.targets:
-        if target not in table:
-            log.warning("No column was read as the target %s. Name one under [history.columns].", target)
     write_tidy(table, options.out)
     print(f"{summary(sources, table)}\nWrote {options.out}")
     return 0

@@ -1,5 +1,6 @@
 """Says what the reader understood: columns, units, zone, label, step, span and gaps."""
 
+import itertools
 from collections.abc import Sequence
 
 import numpy as np
@@ -7,12 +8,14 @@ import pandas as pd
 
 from sunahead_agent.times import DAY, HOUR, MINUTE, format_time
 from sunahead_agent.variables import VARIABLES
+from sunahead_trainer.history.advice import listed, setting_text
 from sunahead_trainer.history.parsers.intervals import usual_step
 from sunahead_trainer.history.parsers.measures import Measure
 from sunahead_trainer.history.parsers.sources import Source
 from sunahead_trainer.history.table import seconds
 
 _ORDERS = {"dmy": "day first", "mdy": "month first", "ymd": "year first"}
+_MOST_UNUSED = 6
 
 
 def summary(sources: Sequence[Source], table: pd.DataFrame) -> str:
@@ -44,9 +47,7 @@ def _line(key: str, text: str) -> str:
 
 def _how(source: Source) -> list[str]:
     """Describe how one sheet was read, a line for each matter."""
-    unused = ", ".join(map(repr, source.unused[:6]))
-    if len(source.unused) > 6:
-        unused += f" and {len(source.unused) - 6} more"
+    unused = listed(source.unused, _MOST_UNUSED) if source.unused else ""
     if not source.measures:
         return [_line("not used", unused or "all of it")]
     order = f", {_ORDERS[source.order]} ({source.order_why})" if source.order else ""
@@ -55,8 +56,14 @@ def _how(source: Source) -> list[str]:
         lines.append(_line("label", "a stamp marks a change; the value holds until the next one"))
     else:
         lines.append(_line("label", f"a stamp marks the {source.clock.label} of its interval"))
-    lines += [_line(measure.variable, _column(measure)) for measure in source.measures]
-    return [*lines, _line("not used", unused)] if unused else lines
+    for variable, parts in itertools.groupby(source.measures, lambda measure: measure.variable):
+        lines += [
+            _line("" if number else variable, "+ " * bool(number) + _column(part))
+            for number, part in enumerate(parts)
+        ]
+    if unused:
+        lines.append(_line("not used", unused))
+    return lines + [_line("could be read", setting_text(*offer)) for offer in source.offers.items()]
 
 
 def _column(measure: Measure) -> str:
@@ -65,7 +72,7 @@ def _column(measure: Measure) -> str:
     unit += " (assumed)" * measure.assumed
     held = ", held and averaged" if measure.on_change and not measure.counter else ""
     remarks = f" ({'; '.join(measure.remarks)})" if measure.remarks else ""
-    return f"column {measure.column!r}{unit}{kind}{held}{remarks}"
+    return f"column {measure.name!r}{unit}{kind}{held}{remarks}"
 
 
 def _coverage(variable: str, times: np.ndarray, values: np.ndarray) -> str:

@@ -18,9 +18,9 @@ _MONTHS = (
 _EPOCH = datetime.date(1970, 1, 1).toordinal()
 _OFFSET = re.compile(r"(?:utc|gmt)?\s*([+-])(\d\d?)(?::?(\d\d))?(?![\d./-])(?:\s*[(\[].*)?")
 _FILLERS = re.compile(
-    r"t|at|um|de|of|uhr|h|st|nd|rd|th|[年月日년월일]|(mo|tu|we|th|fr|sa|su|di|mi|do|so)[a-z]*"
+    r"t|at|um|de|of|uhr|h|st|nd|rd|th|dst|std|winterzeit|[年月日년월일]|(mo|tu|we|th|fr|sa|su|di|mi|do|so)[a-z]*"
 )
-"""Words in a stamp that tell nothing, such as the day of the week."""
+"""Words in a stamp that add nothing, such as the day of the week. The zone knows when it is `DST`."""
 
 
 class AmbiguousDates(InputError):
@@ -75,9 +75,9 @@ def read_date_text(before: str, after: str) -> DateText | None:
         named = [number for number, starts in enumerate(_MONTHS, 1) if re.match(starts, word)]
         if named and len(numbers) == 2:
             month = str(named[0])
-        elif word in ("am", "pm", "上午", "下午", "오전", "오후"):
-            afternoon = word in ("pm", "下午", "오후")
-        elif re.fullmatch(r"z|utc|me[sz]z?|[a-z]{2,3}t", word) and word not in ("sat", "out"):
+        elif word in ("am", "pm", "a", "p", "上午", "下午", "오전", "오후"):
+            afternoon = word in ("pm", "p", "下午", "오후")
+        elif re.fullmatch(r"z|utc|me[sz]z?|[a-z]{2,3}t", word) and word not in ("sat", "out", "dst"):
             abbreviation = word.upper()
         elif not _FILLERS.fullmatch(word):
             return None

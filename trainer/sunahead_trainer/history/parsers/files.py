@@ -16,7 +16,9 @@ MOST_BYTES = 1_000_000_000
 MOST_ROWS = 20_000_000
 """With `MOST_BYTES`, the limit for one history, which keeps the reader within a few GB of memory."""
 _BLOCK = 1 << 22
-_SUFFIXES = {".csv", ".tsv", ".txt", ".dat", ".epw", ".xlsx", ".xlsm", ".xls", ".parquet", ".pq"}
+_DEEPEST = 3
+"""How many archives may lie inside one another. A zip can be made to hold itself."""
+_SUFFIXES = {".csv", ".tsv", ".txt", ".dat", ".epw", ".xlsx", ".xlsm", ".xls", ".parquet", ".pq", ".js"}
 _PACKED = {".gz", ".bz2", ".xz", ".zip"}
 _UNPACKERS: dict[bytes, Callable[[IO[bytes]], Any]] = {
     b"\x1f\x8b": gzip.open,
@@ -100,7 +102,8 @@ def _is_history(path: Path) -> bool:
     return not hidden and path.suffix.lower() in _SUFFIXES | _PACKED
 
 
-def _unpack(file: File, allowance: Allowance) -> Iterator[File]:
+def _unpack(file: File, allowance: Allowance, depth: int = 0) -> Iterator[File]:
+    """Yield the file, or what it holds if it is packed. `depth` counts the archives round it."""
     for magic, unpacker in _UNPACKERS.items():
         if file.data.startswith(magic):
             # Measured first and kept second, so that a file past the limit never fills the memory.
@@ -115,10 +118,17 @@ def _unpack(file: File, allowance: Allowance) -> Iterator[File]:
         archive = zipfile.ZipFile(io.BytesIO(file.data))
         if not {"[Content_Types].xml", "mimetype"} & set(archive.namelist()):  # which a workbook has
             members = [member for member in archive.infolist() if _is_history(Path(member.filename))]
-            allowance.spend(file.name, sum(member.file_size for member in members))
+            if depth >= _DEEPEST:
+                raise InputError(
+                    f"{file.name}: is a zip inside {depth} others. Unpack it, and give its files."
+                )
+            allowance.require(file.name, sum(member.file_size for member in members))
             for member in members:
+                allowance.require(file.name, member.file_size)
                 with archive.open(member) as stream:
-                    yield File(f"{file.name}/{member.filename}", stream.read(member.file_size), False)
+                    inner = File(f"{file.name}/{member.filename}", stream.read(member.file_size), False)
+                yield from _unpack(inner, allowance, depth + 1)
+            allowance.spend(file.name, len(file.data) if depth else 0)
             return
     allowance.spend(file.name, len(file.data))
     yield file

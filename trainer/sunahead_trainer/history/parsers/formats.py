@@ -21,17 +21,20 @@ from sunahead_trainer.history.parsers.typed_sheets import excel_sheets, parquet_
 
 @dataclass(frozen=True)
 class Format:
+    """What all files of one kind have in common, and so do not say. The default stands for any other file."""
+
     name: str = ""
     mark: str = ""
     """A pattern that the start of such a file matches, with every separator made a comma."""
     zone: Literal["UTC", "standard"] | None = None
-    """Of stamps without an offset. "standard" is the site's zone without daylight saving."""
+    """The zone of stamps without an offset. "standard" is the site's zone without daylight saving."""
     label: Label | None = None
     columns: Mapping[str, tuple[str, str]] = field(default_factory=dict)
-    """The variable and unit of each column whose name does not tell."""
+    """The variable and unit of each column that is read, where the names do not tell."""
     on_change: bool = False
     typical_year: bool = False
     reader: Callable[[str], pd.DataFrame] | None = None
+    """pvlib's reader, for a format whose layout is no plain table."""
 
 
 def _iotools() -> Any:
@@ -108,12 +111,27 @@ FORMATS = (
     Format("MIDC", r"^(DATE \(MM/DD/YYYY\)|.*Year,DOY),[A-Z]ST,", label="end", reader=_midc),
     Format("TOA5", r"^TOA5,"),
     Format("DWD", r"^STATIONS_ID, *MESS_DATUM,", "UTC", "end", _DWD),
+    Format(
+        "CAMS",
+        r"(?m)^(# )?Observation period,TOA,",
+        columns={"GHI": ("ghi", "Wh/m2"), "DHI": ("dhi", "Wh/m2"), "BNI": ("dni", "Wh/m2")},
+    ),
+    Format(
+        "Renewables.ninja",
+        r"(?m)^time,local_time,electricity\b|^# Renewables\.ninja Solar PV",
+        "UTC",
+        "start",
+        {"electricity": ("power", "kW"), "temperature": ("temp_air", "C")},
+    ),
     HOME_ASSISTANT,
     INFLUXDB,
 )
+_MARK_LINES = 100
+"""The lines in which a format's mark is sought. CAMS has some seventy lines of comments."""
 
 
 def sheets_of(file: File, history: HistorySettings, allowance: Allowance) -> Iterator[tuple[Sheet, Format]]:
+    """Yield each table in the file, with its format. The kind of file is told by its first bytes."""
     if file.data.startswith(b"PAR1"):
         sheets = [parquet_sheet(file, allowance)]
     elif file.data.startswith(b"PK\x03\x04"):
@@ -124,7 +142,7 @@ def sheets_of(file: File, history: HistorySettings, allowance: Allowance) -> Ite
         yield from _text_sheets(file, history, allowance)
         return
     for sheet in sheets:
-        yield sheet, _format("\n".join(",".join(row) for row in sheet.head(5)))
+        yield sheet, _format("\n".join(",".join(row) for row in sheet.head(_MARK_LINES)))
 
 
 def _format(head: str) -> Format:
@@ -137,7 +155,8 @@ def _text_sheets(
 ) -> Iterator[tuple[Sheet, Format]]:
     data, encoding = to_utf8(file.data, history)
     allowance.spend(file.name, rows=data.count(b"\n"))
-    known = _format("\n".join(line[:2000] for line in data[:16384].decode(errors="replace").split("\n")[:5]))
+    lines = data[:16384].decode(errors="replace").split("\n")[:_MARK_LINES]
+    known = _format("\n".join(line[:2000] for line in lines))
     if known.reader:
         try:
             with warnings.catch_warnings(action="ignore"):

@@ -3,7 +3,7 @@
 import numpy as np
 import pandas as pd
 
-from sunahead_agent.arrays import Floats
+from sunahead_agent.arrays import Bools, Floats
 from sunahead_agent.errors import InputError
 from sunahead_agent.settings.history import Label
 from sunahead_agent.times import DAY, HOUR, MINUTE
@@ -90,14 +90,31 @@ def held_means(times: Floats, values: Floats, variable: str, place: str) -> tupl
     if variable == "wind_direction":
         values = values.copy()
         values[known] = np.unwrap(values[known], period=360)
-    corners = np.column_stack((times, times + held)).ravel()
-
-    def integral(rates: Floats) -> Floats:
-        amounts = np.column_stack((np.zeros(len(times)), rates * held)).ravel()
-        return np.diff(np.interp(edges, corners, np.cumsum(amounts)))
-
-    covered = integral(known)
-    means = np.round(integral(np.nan_to_num(values)) / np.where(covered >= step / 2, covered, np.nan), 4)
+    means = np.round(means_over(edges[:-1], edges[1:], times, held, values), 4)
     if variable == "curtailed":
         means = np.ceil(means)
     return edges[1:], means % 360 if variable == "wind_direction" else means
+
+
+def means_over(starts: Floats, ends: Floats, times: Floats, held: Floats, values: Floats) -> Floats:
+    """Average values, each of which lasts `held` seconds from its time, over other intervals.
+
+    The mean is NaN for an interval of which the values cover less than half.
+    """
+    corners = np.column_stack((times, times + held)).ravel()
+
+    def integral(rates: Floats | Bools) -> Floats:
+        total = np.cumsum(np.column_stack((np.zeros(len(times)), rates * held)).ravel())
+        return np.interp(ends, corners, total) - np.interp(starts, corners, total)
+
+    covered = integral(~np.isnan(values))
+    return integral(np.nan_to_num(values)) / np.where(covered >= (ends - starts) / 2, covered, np.nan)
+
+
+def resampled(ends: Floats, values: Floats, new_starts: Floats, new_ends: Floats) -> Floats:
+    """Turn the means of the intervals that end at `ends` into means of other intervals."""
+    ends, values = ends[~np.isnan(values)], values[~np.isnan(values)]
+    if len(ends) < 2:
+        return np.full(len(new_ends), np.nan)
+    seconds = lengths(ends, "end")
+    return means_over(new_starts, new_ends, ends - seconds, seconds, values)

@@ -2,6 +2,7 @@
 
 import functools
 import re
+from collections import Counter
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
@@ -14,20 +15,25 @@ from sunahead_agent.errors import InputError
 from sunahead_agent.settings.file import Settings
 from sunahead_agent.settings.history import DateOrder, HistorySettings
 from sunahead_agent.settings.tables import nearest
+from sunahead_trainer.history.parsers.day_rows import with_a_row_for_each_time
 from sunahead_trainer.history.parsers.files import NoHistory
 from sunahead_trainer.history.parsers.formats import Format
+from sunahead_trainer.history.parsers.headings import read_header, with_one_name_for_the_stamp
 from sunahead_trainer.history.parsers.names import EXACT, plain, ranks, says, words
 from sunahead_trainer.history.parsers.numbers import is_number, proven_mark
 from sunahead_trainer.history.parsers.sheets import MOST_COLUMNS, Sheet
 from sunahead_trainer.history.parsers.stamps import Stamps, sample_of, spelling_of
 from sunahead_trainer.history.parsers.time_columns import HEAD_ROWS, TimeColumns, find_time, read_time
-from sunahead_trainer.history.parsers.units import is_unit
 
 _VALUE = r"state|value|wert|messwert|val|reading|mean|valeur|valor|num value|value numeric"
+"""What a long table calls its column of values."""
 _KEY = (
     "field", "entityid", "statisticid", "variable", "parameter", "metric", "signal", "channel", "quantity",
     "series", "key", "topic", "tag", "item", "sensor", "sensorid", "name", "measurement",
 )  # fmt: skip
+"""What a long table calls its column of names, the likeliest first."""
+_NAMES_WITHIN = 100
+"""The rows in which a name from the settings is sought."""
 
 
 class Series(NamedTuple):
@@ -35,17 +41,21 @@ class Series(NamedTuple):
 
     name: str
     labels: tuple[str, ...]
-    """The header's cells below the name, such as a unit."""
+    """What else the header says of it, such as its unit."""
     aliases: tuple[str, ...]
     """What else the settings may call it."""
     column: int
     rows: Ints
     """Counted from the first row of data."""
     numeric: bool
+    key: int | str
+    """What selects it under [history.columns]: its name, or its number where the name is not its alone."""
 
 
 @dataclass
 class Layout:
+    """The table in one sheet: its time, its series, and the warnings that reading it has raised."""
+
     sheet: Sheet
     format: Format
     time: TimeColumns
@@ -53,11 +63,15 @@ class Layout:
     """One for each column; empty where it has none."""
     stamps: Stamps
     time_is_named: bool
+    """Whether the sheet has a column that `time` under [history] names."""
+    notes: str
+    """The text above the names, such as titles and comments."""
     series: list[Series] = field(default_factory=list)
     warnings: list[str] = field(default_factory=list)
 
     @property
     def time_name(self) -> str:
+        """The headings of the time's columns, for messages."""
         names = []
         for number in self.time.roles.values():
             last = self.sheet.columns[number][self.time.start - 1].as_py() if self.time.start else ""
@@ -66,7 +80,7 @@ class Layout:
 
     @property
     def tidy(self) -> bool:
-        """Whether it has the form of a tidy file."""
+        """Whether the sheet has the form of a tidy file."""
         fits = [max(ranks(series.name).values(), default=0) for series in self.series]
         exact = EXACT in fits and set(fits) <= {0, EXACT} and not self.format.name
         in_utc = all((self.stamps.offsets[series.rows] == 0).all() for series in self.series[:1])
@@ -74,11 +88,12 @@ class Layout:
 
     @functools.cached_property
     def decimal_mark(self) -> str | None:
-        """As the whole sheet proves it."""
+        """The decimal mark, if the sheet as a whole proves one."""
         columns = {series.column for series in self.series if series.numeric}
         return proven_mark(cell for column in columns for cell in sample_of(self.body(column), 500))
 
     def body(self, column: int) -> pa.ChunkedArray:
+        """Return a column's cells from the first row of data on."""
         return self.sheet.columns[column][self.time.start :]
 
     def cells(self, column: int, rows: Ints) -> pa.ChunkedArray:
@@ -90,7 +105,8 @@ class Layout:
 
 
 def lay_out(sheet: Sheet, known: Format, settings: Settings, order: DateOrder | None) -> Layout:
-    history = settings.history
+    """Find the table in a sheet. Raises NoHistory if it has none."""
+    history, sheet = settings.history, with_a_row_for_each_time(sheet)
     head = sheet.head(HEAD_ROWS)
     if not any(map(any, head)):
         raise NoHistory(f"{sheet.name}: is empty. Export it again.")
@@ -99,31 +115,40 @@ def lay_out(sheet: Sheet, known: Format, settings: Settings, order: DateOrder | 
     if time.start >= len(head):
         raise NoHistory(f"{sheet.name}: no data in its first {HEAD_ROWS} lines. Remove what comes before it.")
     samples = [sample_of(column[time.start :], 100) for column in sheet.columns]
-    header = head[: time.start]
-    names_row = _names_row(header, time, samples, history)
-    names = header[names_row] if names_row is not None else [""] * len(sheet.columns)
-    layout = Layout(sheet, known, time, names, read_time(sheet, time, settings, order), bool(named))
-    rows = np.flatnonzero(_stamped(layout) & _whole(layout, names_row) & _wanted(layout, history))
+    others = [number for number in range(len(samples)) if number not in time.roles.values()]
+    filled = [number for number in others if samples[number]]
+    above = head[: time.start]
+    if list(time.roles) == ["stamp"]:
+        width = max(filled, default=0) + 1
+        above = [with_one_name_for_the_stamp(row, time.roles["stamp"], width) for row in above]
+    header = read_header(above, len(samples), time.roles.values(), filled or others, history.column_names)
+    names = [heading.name for heading in header.headings]
+    stamps = read_time(sheet, time, settings, order)
+    layout = Layout(sheet, known, time, names, stamps, bool(named), header.notes)
+    rows = np.flatnonzero(_stamped(layout) & _whole(layout, header.names_row) & _wanted(layout, history))
     if not len(rows):
         raise NoHistory(f"{sheet.name}: has no rows of data. Export it again.")
-    for number, name in enumerate(names):
-        if number not in time.roles.values() and (name or samples[number]):
-            cells = [row[number] for row in header]
-            below = tuple(filter(None, cells[(names_row or 0) + 1 :])) if names_row is not None else ()
-            joined = [f"{cell} {name}" for cell in cells if cell != name] + [
-                f"{name} {cell}" for cell in below
-            ]
-            aliases = (*filter(None, cells), *joined, str(number + 1), f"column {number + 1}")
+    counts = Counter(map(plain, names))
+    for number in others:
+        name, labels, aliases = header.headings[number]
+        if name or samples[number]:
+            aliases += (str(number + 1), f"column {number + 1}")
+            key = name if name and counts[plain(name)] == 1 else number + 1
             numeric = _is_numeric(samples[number])
-            layout.series.append(Series(name or str(number + 1), below, aliases, number, rows, numeric))
+            layout.series.append(Series(name or str(number + 1), labels, aliases, number, rows, numeric, key))
     layout.series = _lengthwise(layout, history) or layout.series
     return layout
 
 
 def _column_called(name: str, head: list[list[str]]) -> int | None:
+    """Find the column that has this name or number."""
     if name.isdigit() and 0 < int(name) <= len(head[0]):
         return int(name) - 1
-    cells = ((number, cell) for row in head[:40] for number, cell in enumerate(row) if not cell[:1].isdigit())
+    rows = head[:_NAMES_WITHIN]
+    pairs = [[" ".join(row[number : number + 2]) for number in range(len(row))] for row in rows]  # Date Time
+    cells = (
+        (number, cell) for row in rows + pairs for number, cell in enumerate(row) if not cell[:1].isdigit()
+    )
     return next((number for number, cell in cells if plain(cell) == plain(name)), None)
 
 
@@ -132,35 +157,8 @@ def _is_numeric(sample: list[str]) -> bool:
     return 2 * sum(map(is_number, with_digits)) > len(with_digits)
 
 
-def _names_row(
-    header: list[list[str]], time: TimeColumns, samples: list[list[str]], history: HistorySettings
-) -> int | None:
-    """Among titles, device names, column names and units, the row of column names."""
-    wanted = {plain(name) for name in history.column_names}
-    others = [number for number in range(len(samples)) if number not in time.roles.values()]
-    filled = [number for number in others if samples[number]] or others
-
-    def merit(row: int) -> tuple[int, ...]:
-        cells = {header[row][number] for number in filled} - {""}
-        names = {cell for cell in cells if not is_number(cell) and not is_unit(cell)}
-        return (
-            bool(cells) and not header[row][0].startswith(("#datatype", "#group", "#default")),
-            len(names),
-            len(wanted & set(map(plain, cells))),
-            sum(max(ranks(name).values(), default=0) for name in names),
-            row,
-        )
-
-    rows = [row for row, cells in enumerate(header) if any(cells)]
-    after_blank = [row for row in rows if all(map(any, header[row : rows[-1]]))]
-    best = max(after_blank, key=merit, default=None)
-    if best is not None and not merit(best)[1]:
-        best = max(rows, key=merit)
-    return best
-
-
 def _stamped(layout: Layout) -> Bools:
-    """The rows that have a stamp. A few others with values are reported; many are refused."""
+    """Mark the rows that have a stamp. A few others with values are reported; many are refused."""
     stamped = ~np.isnan(layout.stamps.clock)
     if stamped.all():
         return stamped
@@ -187,7 +185,7 @@ def _stamped(layout: Layout) -> Bools:
 
 
 def _require_same_header(layout: Layout, rows: Ints, columns: list[pa.ChunkedArray]) -> None:
-    """Files that were joined repeat their header, which is harmless unless the columns changed."""
+    """Refuse joined files whose columns change. A header that is merely repeated does no harm."""
     time_name = layout.names[next(iter(layout.time.roles.values()))]
     if not time_name or layout.sheet.head(layout.time.start)[-1] != layout.names:
         return
@@ -201,7 +199,7 @@ def _require_same_header(layout: Layout, rows: Ints, columns: list[pa.ChunkedArr
 
 
 def _whole(layout: Layout, names_row: int | None) -> Bools:
-    """Without the rows that were cut short or ran together, whose cells may be under the wrong names."""
+    """Mark all rows but those that were cut short or ran together, whose cells may be under wrong names."""
     widths, start = layout.sheet.widths, layout.time.start
     stamped = ~np.isnan(layout.stamps.clock)
     if widths is None or not stamped.any():
@@ -218,7 +216,8 @@ def _whole(layout: Layout, names_row: int | None) -> Bools:
             "column, and put quotes round a value that holds the separator, as a decimal comma may."
         )
     short = stamped & (widths[start:] < min(usual, named))
-    if short.sum() > len(stamped) / 100:  # this writer leaves out empty cells at the end
+    # A writer may leave out empty cells at the end. Between spaces, nothing tells which cell is missing.
+    if short.sum() > len(stamped) / 100 and layout.sheet.separator != " ":
         short[:-1] = False
     if (broken := short | overfull).any():
         layout.warnings.append(
@@ -229,10 +228,11 @@ def _whole(layout: Layout, names_row: int | None) -> Bools:
 
 
 def _wanted(layout: Layout, history: HistorySettings) -> Bools:
+    """Mark the rows that `where` under [history] keeps."""
     wanted = np.ones(len(layout.stamps.clock), bool)
     for key, value in history.where.items():
         for number, name in enumerate(layout.names):
-            if plain(name) == plain(key):
+            if plain(name) == plain(key) or (not name and key == str(number + 1)):
                 wanted &= pc.equal(layout.body(number), value).to_numpy()
                 if not wanted.any():
                     raise NoHistory(
@@ -243,7 +243,7 @@ def _wanted(layout: Layout, history: HistorySettings) -> Bools:
 
 
 def _lengthwise(layout: Layout, history: HistorySettings) -> list[Series] | None:
-    """The series of a long table, which has one column of names and one of values."""
+    """Return the series of a long table, which has a column of names and one of values, or else None."""
     wanted = {plain(name) for name in history.column_names}
     values = [series for series in layout.series if re.fullmatch(_VALUE, words(series.name))]
     values = values or [series for series in layout.series if series.numeric]
@@ -281,5 +281,5 @@ def _lengthwise(layout: Layout, history: HistorySettings) -> list[Series] | None
                 "Save each part as a file of its own, and give them all."
             )
         numeric = _is_numeric(sample_of(layout.cells(value.column, rows[:: len(rows) // 100 + 1]), 100))
-        found.append(Series(name, (*stated, *value.labels), aliases, value.column, rows, numeric))
+        found.append(Series(name, (*stated, *value.labels), aliases, value.column, rows, numeric, name))
     return found

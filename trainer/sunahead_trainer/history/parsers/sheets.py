@@ -14,14 +14,18 @@ import pyarrow.csv
 from sunahead_agent.arrays import Ints
 from sunahead_agent.errors import InputError
 from sunahead_trainer.history.parsers.files import NoHistory
+from sunahead_trainer.history.parsers.spaced_text import split_at_spaces
 
 MOST_COLUMNS = 2000
 _HEAD = 1 << 18
+"""The bytes from which the separator is judged."""
 _SEPARATORS = {"\t": "tabs", ";": "semicolons", "|": "bars", ",": "commas"}
 
 
 @dataclass(frozen=True)
 class Sheet:
+    """A file's cells as text, before anything is known of their meaning."""
+
     name: str
     kind: str
     """How it was stored, for the summary."""
@@ -31,33 +35,44 @@ class Sheet:
     widths: Ints | None = None
     """The number of cells on each line, where lines can differ in that."""
     first_line: int = 1
+    lines: Ints | None = None
+    """For a table that was rearranged, the row of the file that each row came from."""
+    doubt: str = ""
+    """What a user must know of the layout if no column is found, as the end of a sentence."""
 
     def __len__(self) -> int:
         return len(self.columns[0]) if self.columns else 0
 
     def head(self, count: int) -> list[list[str]]:
+        """Return the first rows, as lists of cells."""
         cells = (column[:count].to_pylist() for column in self.columns)
         return [list(row) for row in zip(*cells, strict=True)]
 
     def place(self, row: int) -> str:
+        """Name a row as the user's editor or spreadsheet numbers it."""
+        row = row if self.lines is None else int(self.lines[row])
         return f"{self.name}, {'line' if self.separator else 'row'} {row + self.first_line}"
 
 
 def text_sheet(name: str, data: bytes, encoding: str, first_line: int = 1) -> Sheet:
-    """`data` is UTF-8 with plain line ends."""
+    """Split delimited text into cells. `data` is UTF-8 with plain line ends."""
     lines = data[:_HEAD].decode(errors="replace").split("\n")
     lines = [line for line in lines[: -1 if len(data) > _HEAD else None] if line.strip()][:400]
     if not lines:
         raise NoHistory(f"{name}: the file is empty, or has no lines. Export it again.")
     if lines[0].lstrip().startswith(("<", "{", "[{")):
         raise NoHistory(f"{name}: this is HTML, XML or JSON, not a table. Export it as CSV.")
+    if re.match(r'(m\[mi|da\[dx|mo\[mx|ye\[yx)\+\+\] ?= ?"|var \w+ ?=', lines[0]):
+        raise NoHistory(
+            f"{name}: this is a script, as a Solar-Log writes for its web pages, not a table. "
+            "Export CSV files from the Solar-Log or its portal, such as min250614.csv."
+        )
     separator, width = _separator(lines)
+    doubt, spaced = "", separator == " "
     kind = f"{encoding} text with {_SEPARATORS.get(separator, 'spaces')}"
-    if separator == " ":
-        data = re.sub(rb"(?m)^ +| +$", b"", data)
-        data = re.sub(rb" +", b"\t", data)
-        data = re.sub(rb"(\d[-./]\d+[-./]\d+)\t(\d\d?:\d\d)", rb"\1 \2", data)
-        separator, width = _separator(data[:_HEAD].decode(errors="replace").split("\n"))
+    if spaced:
+        text, width, doubt = split_at_spaces(data.decode(errors="replace"))
+        data, separator = text.encode(), "\t"
     if width > MOST_COLUMNS:
         raise InputError(f"{name}: has {width} columns, and the limit is {MOST_COLUMNS}. Export fewer.")
     if any(f'{separator} "' in line for line in lines):
@@ -70,7 +85,8 @@ def text_sheet(name: str, data: bytes, encoding: str, first_line: int = 1) -> Sh
         swallowed = r"\n.*\d:\d\d.*" + re.escape(separator) + "|(\n.*){20}"
         if any(pc.any(pc.match_substring_regex(column, swallowed)).as_py() for column in columns):
             raise _open_quote(name, data, first_line)
-    return Sheet(name, kind, [trimmed(column) for column in columns], separator, widths, first_line)
+    columns = [trimmed(column) for column in columns]
+    return Sheet(name, kind, columns, " " if spaced else separator, widths, first_line, doubt=doubt)
 
 
 def trimmed(cells: pa.ChunkedArray) -> pa.ChunkedArray:
@@ -78,7 +94,7 @@ def trimmed(cells: pa.ChunkedArray) -> pa.ChunkedArray:
 
 
 def _separator(lines: list[str]) -> tuple[str, int]:
-    """The separator that splits most lines alike, and into how many cells."""
+    """Return the separator that splits most lines alike, and into how many cells."""
     declared = re.fullmatch(r'"?sep=(.)"?[,;\t]*', lines[0], re.IGNORECASE)
     choices: list[tuple[tuple[bool, bool, int], str, int]] = []
     for separator in _SEPARATORS:
@@ -91,6 +107,11 @@ def _separator(lines: list[str]) -> tuple[str, int]:
             rank = (bool(declared and declared[1] == separator), share >= 0.5, -len(choices))
             choices.append((rank, separator, Counter(split).most_common(1)[0][0] + 1))
     if not choices or not any(max(choices)[0][:2]):
+        return " ", 1
+    # Between spaces, commas that stand only inside numbers are decimal ones.
+    if max(choices)[1] == "," and all(
+        re.fullmatch(r"(?:[^,]*\s-?\d+,\d+(?!\S))+[^,]*", line) for line in lines[-3:]
+    ):
         return " ", 1
     return max(choices)[1:]
 
@@ -131,6 +152,7 @@ def _split(data: bytes, separator: str, width: int) -> tuple[list[pa.ChunkedArra
 
 
 def _open_quote(name: str, data: bytes, first_line: int) -> InputError:
+    """Make the error for text that cannot be split, which is most often due to a quotation mark."""
     lines = enumerate(io.BytesIO(data), first_line)
     line = next((number for number, text in lines if text.count(b'"') % 2), None)
     if line is None:

@@ -1,5 +1,6 @@
 """Takes each sheet of each file to its measures."""
 
+from collections import Counter
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
@@ -8,24 +9,22 @@ import numpy as np
 
 from sunahead_agent.errors import InputError
 from sunahead_agent.settings.file import Settings
-from sunahead_agent.settings.history import DateOrder, HistorySettings
+from sunahead_agent.settings.history import Column, DateOrder, HistorySettings
+from sunahead_agent.settings.site import Site
 from sunahead_agent.settings.tables import nearest
 from sunahead_agent.times import DAY, HOUR
-from sunahead_agent.variables import SOLAR, VARIABLES
-from sunahead_trainer.history.parsers.columns import (
-    Choice,
-    choose_columns,
-    series_called,
-    setting_text,
-    unnamed_series,
-)
+from sunahead_agent.variables import SOLAR, TARGETS, VARIABLES
+from sunahead_trainer.history.advice import listed, quoted
+from sunahead_trainer.history.parsers.columns import by_name, by_setting, series_called
 from sunahead_trainer.history.parsers.dates import AmbiguousDates
 from sunahead_trainer.history.parsers.files import Allowance, NoHistory, open_files
 from sunahead_trainer.history.parsers.formats import Format, sheets_of
 from sunahead_trainer.history.parsers.intervals import LONGEST_STEP
 from sunahead_trainer.history.parsers.layout import Layout, lay_out
 from sunahead_trainer.history.parsers.measures import Clock, Measure, Measurer
+from sunahead_trainer.history.parsers.selection import Doubted, Selection
 from sunahead_trainer.history.parsers.sheets import Sheet
+from sunahead_trainer.history.parsers.suggestions import Suggestion
 from sunahead_trainer.history.parsers.tidy_or_not import likelier
 
 
@@ -44,11 +43,20 @@ class Source:
     """The names of its other series of numbers."""
     tidy: bool
     time_is_named: bool
+    suggestions: dict[str, Suggestion]
+    """The likeliest column for each target that it lacks."""
+    offers: dict[str, Column]
+    """The settings for the signals of a limit that it seems to have, and that are not read."""
+    doubted: list[Doubted]
+    """The columns that this sheet alone would leave out."""
+    doubt: str
+    """What a user must know of its layout if no column is found."""
 
 
 def read_sources(
     paths: Sequence[Path], settings: Settings, one_year: bool, warnings: list[str]
 ) -> list[Source]:
+    """Read every sheet of every file. A sheet whose dates are ambiguous takes the order of the others."""
     passed_over: list[InputError] = []
     sources: dict[int, Source] = {}
     ambiguous = {}
@@ -79,14 +87,55 @@ def read_sources(
         raise passed_over[0] if passed_over else InputError(f"{paths[0]}: holds no history. Give CSV files.")
     warnings.extend(f"Passed over {error}" for error in passed_over)
     ordered = [sources[number] for number in sorted(sources)]
+    ordered = _judged_together(ordered, settings.site, warnings)
     _require_what_is_named(ordered, settings)
     return ordered
+
+
+def _judged_together(sources: list[Source], site: Site, warnings: list[str]) -> list[Source]:
+    """Read a doubted column in all the files that have it, or in none, and say which.
+
+    One day's file proves little: a dull day has no beam, and leaves an inverter as cool as the air. So the
+    rows of all files vote on an input. A target is kept unless another column gives it, since no model can
+    be had without it.
+    """
+
+    def column(measure: Measure) -> tuple[str, str]:
+        return measure.variable, measure.column
+
+    sound = [measure for source in sources for measure in source.measures]
+    doubts = [doubted for source in sources for doubted in source.doubted]
+    votes: Counter[tuple[str, str]] = Counter()
+    for measure in sound:
+        votes[column(measure)] += len(measure.times)
+    for measure in (doubted.measure for doubted in doubts if doubted.measure.variable not in site.targets):
+        votes[column(measure)] -= len(measure.times)
+    refuted = set()
+    for key, (measure, finding, advice, last_resort) in {column(one.measure): one for one in doubts}.items():
+        is_target = measure.variable in site.targets
+        rivals = [one for one in sound if one.variable == measure.variable or not is_target]
+        if votes[key] <= 0 and (rivals or not last_resort):
+            refuted.add(key)
+            warnings.append(f"{measure.place}: {finding}, so it is not read as {measure.variable}. {advice}")
+        elif is_target:
+            warnings.append(f"{measure.place}: {finding}, but is read as {measure.variable}. {advice}")
+    return [
+        replace(
+            source,
+            measures=[
+                measure
+                for measure in (*source.measures, *(doubted.measure for doubted in source.doubted))
+                if source.tidy or column(measure) not in refuted
+            ],
+        )
+        for source in sources
+    ]
 
 
 def _sheets(
     paths: Sequence[Path], history: HistorySettings, passed_over: list[InputError]
 ) -> Iterator[tuple[Sheet, Format, bool]]:
-    """Each sheet, its format, and whether it must hold a history."""
+    """Yield each sheet, its format, and whether it must hold a history."""
     allowance = Allowance()
     for file in open_files(paths, allowance):
         try:
@@ -103,11 +152,14 @@ def _sheets(
 
 
 def _source(layout: Layout, settings: Settings, one_year: bool) -> Source:
+    """Read a sheet as [history] says, unless it is a tidy file that has been through that already."""
     history = settings.history
     if history.tidy is False or not layout.tidy:
         return _measured(layout, settings, one_year, tidy=False)
     # `convert` and `pull` write tidy files, and [history] goes on describing the raw ones.
-    untouched = replace(settings, history=HistorySettings(ignore=history.ignore, year=history.year))
+    untouched = replace(
+        settings, history=HistorySettings(ignore=history.ignore, year=history.year, combine=history.combine)
+    )
     elsewhere = (history.time and not layout.time_is_named) or not all(
         series_called(name, layout) for name in history.column_names
     )
@@ -140,21 +192,17 @@ def _source(layout: Layout, settings: Settings, one_year: bool) -> Source:
 
 def _measured(layout: Layout, settings: Settings, one_year: bool, tidy: bool) -> Source:
     measurer = Measurer(layout, settings, one_year)
-    site = settings.site
     _require_fine_enough(layout, settings)
-    measures = []
-    for choice in choose_columns(layout, settings.history, site):
-        try:
-            measures.append(measurer.measure(choice))
-        except InputError as error:
-            if choice.setting or choice.variable in (*site.targets, "power", "curtailed") or layout.tidy:
-                raise
-            layout.warnings.append(f"{choice.variable} is left out: {error}")
-    if not measures and not settings.history.columns:
-        measures = _stand_in(layout, measurer, site.targets[0])
-    used = {name for measure in measures for name in (measure.column, *measure.column.split(" + "))}
-    unused = [series.name for series in layout.series if series.numeric and series.name not in used]
+    selection = Selection(layout, settings, measurer)
+    found = {measure.variable for measure in selection.measures}
+    if warning := measurer.unplaced_warning(sunlit=bool(found & set(SOLAR))):
+        layout.warnings.append(warning)
+    lacking = [target for target in settings.site.targets if target not in found]
     kind = "tidy" if tidy else layout.format.name
+    suggester = selection.suggester()
+    suggestions = {target: one for target in lacking if (one := suggester.for_target(target))}
+    if suggester.obstacle and not (found or suggestions or settings.history.columns):
+        raise suggester.obstacle
     stamps = layout.stamps
     return Source(
         layout.sheet.name,
@@ -163,35 +211,19 @@ def _measured(layout: Layout, settings: Settings, one_year: bool, tidy: bool) ->
         stamps.order,
         stamps.why,
         measurer.clock,
-        measures,
-        unused,
+        selection.measures,
+        selection.unused,
         tidy,
         layout.time_is_named,
+        suggestions,
+        suggester.limit_signals(selection.measures),
+        selection.doubted,
+        layout.sheet.doubt,
     )
 
 
-def _stand_in(layout: Layout, measurer: Measurer, target: str) -> list[Measure]:
-    """Where no column has a telling name and just one could be the target, it is that one."""
-    fitting = []
-    for series in unnamed_series(layout):
-        try:
-            measure = measurer.measure(Choice(target, (series,), None))
-            fitting.append(measurer.measure(Choice("power", (series,), None)) if measure.counter else measure)
-        except InputError:  # such as a counter, whose unit nothing tells
-            continue
-    if len(fitting) != 1:
-        return []
-    measure = fitting[0]
-    if not measure.counter:
-        line = setting_text(target, measure.column, measure.unit.name)
-        layout.warnings.append(
-            f"{measure.place}: is read as {target} in {measure.unit.name}, as no other column could be. "
-            f"To settle it, set {line} under [history.columns]."
-        )
-    return fitting
-
-
 def _require_fine_enough(layout: Layout, settings: Settings) -> None:
+    """Refuse a sheet whose rows are more than an hour apart, unless it holds only the weather."""
     clock = layout.stamps.clock
     gaps = np.diff(np.unique(clock[:200_000]))
     gaps = gaps[~np.isnan(gaps)]
@@ -201,7 +233,8 @@ def _require_fine_enough(layout: Layout, settings: Settings) -> None:
     if step <= LONGEST_STEP or (layout.format.on_change and step < DAY / 2):
         return
     if step < DAY / 2:  # weather may be slower than output
-        variables = {choice.variable for choice in choose_columns(layout, settings.history, settings.site)}
+        variables = {variable for variable in VARIABLES if by_name(variable, layout.series, layout)}
+        variables = variables - set(settings.history.columns) | set(by_setting(layout, settings.history))
         if variables and not variables & set(SOLAR):
             return
     every = (
@@ -211,6 +244,12 @@ def _require_fine_enough(layout: Layout, settings: Settings) -> None:
         if step > 22 * HOUR
         else f"{step / HOUR:.2g} hours"
     )
+    if step > 22 * HOUR and (count := sum(series.numeric for series in layout.series)) >= 24:
+        raise NoHistory(
+            f"{layout.sheet.name}: has one row every {every}, with {count} numbers in it. If those are the "
+            "times of day, head them with their clock times, such as 00:15. Otherwise export a row at least "
+            "every hour."
+        )
     raise NoHistory(
         f"{layout.sheet.name}: too coarse for an hourly forecast: it has one row every {every}. "
         "Export it with a row at least every hour; every 15 minutes or finer is best."
@@ -218,6 +257,7 @@ def _require_fine_enough(layout: Layout, settings: Settings) -> None:
 
 
 def _require_what_is_named(sources: list[Source], settings: Settings) -> None:
+    """Refuse settings that name a column which no file has, and files in which nothing was found."""
     history = settings.history
     raw = [source for source in sources if not source.tidy]
     if not raw:
@@ -227,7 +267,6 @@ def _require_what_is_named(sources: list[Source], settings: Settings) -> None:
     names = list(
         dict.fromkeys([*(name for source in raw for name in source.unused), *(m.column for m in measures)])
     )
-    listed = ", ".join(map(repr, names[:30])) or "none"
     if history.time and not any(source.time_is_named for source in raw):
         raise InputError(
             f"{place}: no column {' or '.join(map(repr, history.time_names))}, which `time` under [history] "
@@ -235,17 +274,28 @@ def _require_what_is_named(sources: list[Source], settings: Settings) -> None:
         )
     found = {measure.variable for source in sources for measure in source.measures}
     for variable, column in history.columns.items():
-        if variable not in found:
+        if variable not in found and variable not in history.ignore:
             name = next((name for name in column.names if name not in names), column.names[0])
             close = nearest(name, names) if names else ""
             raise InputError(
                 f"{place}: no column {name!r}, which {variable} under [history.columns] names. "
-                + (close if close.startswith("Did") else f"The columns of numbers are: {listed}.")
+                + (close if close.startswith("Did") else f"The columns of numbers are: {listed(names)}.")
             )
     if not found:
-        target = settings.site.targets[0]
-        example = setting_text(target, names[0] if names else "Roof", VARIABLES[target].unit)
-        raise InputError(
-            f"{place}: no column is known by its name and unit; the columns of numbers are: {listed}. "
-            f"Name them under [history.columns], as in {example}."
-        )
+        doubt = f"{raw[0].doubt}, and " if raw[0].doubt else ""
+        advice = missing_target_advice(settings.site.targets[0], raw)
+        raise InputError(f"{place}: {doubt}no column is known by its name and unit. {advice}")
+
+
+def missing_target_advice(target: str, sources: Sequence[Source]) -> str:
+    """Say which column is likeliest to be the target, or else which columns there are."""
+    for source in sources:
+        if target in source.suggestions:
+            return source.suggestions[target].advice
+    targets = [
+        measure.variable for source in sources for measure in source.measures if measure.variable in TARGETS
+    ]
+    if targets:
+        return f"To forecast {targets[0]} instead, set targets = [{quoted(targets[0])}] under [site]."
+    names = dict.fromkeys(name for source in sources for name in source.unused)
+    return f"No other column looks like {target}: {listed(names)}. If one is, name it in [history.columns]."

@@ -18,7 +18,13 @@ Spelling = Literal["stamp", "date", "clock", "epoch", "serial"]
 
 _CLOCK = r"(?P<hour>\d\d?):(?P<minute>\d\d)(?::(?P<second>\d\d(?:[.,]\d+)?))?"
 _STAMP = rf"^(?P<before>|.*?[^\d:]){_CLOCK}(?P<after>.*)$"
-_RANGE = r"(\d:\d\d) *(?:-|–|to|bis) +(?:\S+ )?\d\d?:\d\d(?::\d\d)?$|^(\S+ \d\d?:\d\d)-\d\d?:\d\d$"  # noqa: RUF001
+_RANGE = (
+    r"(\d:\d\d) *(?:-|–|to|bis) +(?:\S+ )?\d\d?:\d\d(?::\d\d)?(?: \(.*\))?$"  # noqa: RUF001
+    r"|^((?:\S+ )?\d\d?:\d\d)-\d\d?:\d\d$"
+    r"|^(\d{4}-\d\d-\d\dT[^/]+)/(?:\d{4}-.*|P.*|\d\d:.*)$"
+)
+"""An interval such as `10:00 - 10:15`, or ISO 8601's `start/end`. The one group that matches is its start."""
+_RANGE_START = r"\1\2\3"
 _PACKED_DATE = r"((?:19|20)\d\d(?:0[1-9]|1[0-2])[0-3]\d)"
 _RESPELLINGS = (
     (rf"^{_PACKED_DATE}[T _:-]?([0-2]\d):?([0-5]\d)([0-5]\d)(\D.*)?$", r"\1 \2:\3:\4\5"),
@@ -55,7 +61,7 @@ def spelling_of(cell: str) -> Spelling | None:
     """Tell what kind of time a cell could be. A number counts by its size alone."""
     if len(cell) > 80 or not re.search(r"\d", cell):
         return None
-    cell = re.sub(_RANGE, r"\1\2", cell)
+    cell = re.sub(_RANGE, _RANGE_START, cell)
     for pattern, replacement in _RESPELLINGS:
         cell = re.sub(pattern, replacement, cell)
     if found := re.match(_STAMP, cell):
@@ -73,9 +79,24 @@ def spelling_of(cell: str) -> Spelling | None:
     return "date" if read_date_text(cell, "") else None
 
 
-def is_range(cell: str) -> bool:
-    """Such as `10:00 - 10:15`, of which the start is read."""
-    return re.search(_RANGE, cell) is not None and not re.search(r"\d-0[2-9]:00$", cell[-7:].lstrip())
+def are_ranges(sample: list[str]) -> bool:
+    """Tell whether cells are intervals. `10:00-11:00` is one, unless all end so, as with an offset."""
+    ranges = [cell for cell in sample if re.search(_RANGE, cell)]
+    offsets = [
+        cell[-6:] for cell in ranges if re.search(r"^[^/]*\d-(0\d|1[0-2]):[03]0$|/\S+ \S+\d-\d\d:00$", cell)
+    ]
+    return len(offsets) < len(ranges) or len(set(offsets)) > 2
+
+
+def clock_time(cell: str) -> float | None:
+    """Return the seconds after midnight that a stamp or a clock time shows."""
+    found = re.match(_STAMP, cell)
+    if not found:
+        return None
+    hour = int(found["hour"])
+    if half := re.match(r" ?([ap])\.?m?\b", found["after"], re.IGNORECASE):
+        hour = hour % 12 + 12 * (half[1] in "pP")
+    return hour * HOUR + int(found["minute"]) * MINUTE + float((found["second"] or "0").replace(",", "."))
 
 
 def read_numbers_as_stamps(cells: pa.ChunkedArray, spelling: Spelling) -> Stamps:
@@ -104,8 +125,8 @@ def read_stamps(
     if iso := _read_iso(cells):
         return iso
     sample = sample_of(cells, 200)
-    if any(map(is_range, sample)):
-        cells = pc.replace_substring_regex(cells, _RANGE, r"\1\2")
+    if are_ranges(sample):
+        cells = pc.replace_substring_regex(cells, _RANGE, _RANGE_START)
     for pattern, replacement in _RESPELLINGS:
         if any(re.search(pattern, cell) for cell in sample):
             cells = pc.replace_substring_regex(cells, pattern, replacement)

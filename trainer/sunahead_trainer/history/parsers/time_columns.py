@@ -23,7 +23,8 @@ from sunahead_trainer.history.parsers.sheets import Sheet
 from sunahead_trainer.history.parsers.stamps import (
     Spelling,
     Stamps,
-    is_range,
+    are_ranges,
+    clock_time,
     read_numbers_as_stamps,
     read_stamps,
     sample_of,
@@ -31,32 +32,61 @@ from sunahead_trainer.history.parsers.stamps import (
 )
 
 HEAD_ROWS = 200
+"""The rows within which the data must start."""
 _PARTS = {
-    "year": "year|yr|yyyy|jahr",
-    "month": "month|mo|monat",
-    "day": "day|dy|tag",
-    "day_of_year": "doy|jday|dayofyear|julianday",
+    "year": "year|yr|yy|yyyy|jahr",
+    "month": "month|mo|mm|monat",
+    "day": "day|dy|dd|tag",
+    "day_of_year": "doy|jday|yday|dayofyear|julianday|julian|tagdesjahres",
     "hour": "hour|hr|hh|stunde|hourending",
     "hour_minute": "hhmm|hourminute|[a-z]st",
-    "minute": "minute|min",
+    "minute": "minute|min|mn|mm",
     "second": "second|sec|sekunde",
 }
 _SECONDS = {"hour": HOUR, "minute": MINUTE, "second": 1}
+_UNNAMED_PARTS = (
+    ("year", "month", "day", "hour", "minute"),
+    ("year", "month", "day", "hour_minute"),
+    ("year", "month", "day", "hour"),
+    ("year", "day_of_year", "hour", "minute"),
+    ("year", "day_of_year", "hour_minute"),
+    ("year", "day_of_year", "hour"),
+    ("day_of_year", "hour", "minute"),
+    ("day_of_year", "hour_minute"),
+    ("day_of_year", "hour"),
+    ("year", "day_of_year"),
+)
+"""The orders in which loggers write the parts of a time, where no heading names them."""
+_LIMITS = {
+    "year": (1970, 2100),
+    "month": (1, 12),
+    "day": (1, 31),
+    "day_of_year": (1, 367),
+    "hour": (0, 24),
+    "hour_minute": (0, 2400),
+    "minute": (0, 59),
+}
 _A_TIME = r"\w*time\w*|date\w*|datum|\w*zeit\w*|ts|epoch|unix\w*|utc|last (changed|updated)|fecha|data|t"
 _START = r"start\w*|begin\w*|from|von"
 _END = r"end|ending|ende|until|bis|to"
 
 
 class TimeColumns(NamedTuple):
+    """Where a sheet keeps its time."""
+
     roles: dict[str, int]
     """The column for each spelling (`stamp`, `date`, `clock`, ...) or part (`year`, `hour`, ...) in use."""
     start: int
     """The first row of data."""
     label: Label | None = None
-    """Where the column says what its stamps mark."""
+    """What the stamps mark, where the column's heading or spelling suggests it."""
+    has_ends: bool = False
+    """Whether another column holds each interval's end, which proves that these stamps are the starts."""
 
 
-class _Seen(NamedTuple):
+class _Candidate(NamedTuple):
+    """A column whose cells could be times, with the heading above them and a few of them."""
+
     number: int
     spelling: Spelling
     title: str
@@ -64,46 +94,57 @@ class _Seen(NamedTuple):
 
 
 def find_time(sheet: Sheet, head: list[list[str]], named: list[int]) -> TimeColumns:
-    """`named` are the columns that the settings name, which go before all others."""
+    """Find the columns of the time. `named` are those that the settings name, which go before all others."""
     seen = [found for number in range(len(sheet.columns)) if (found := _look(sheet, head, number, named))]
     seen.sort(key=lambda column: _preference(column, named), reverse=True)
     best = {column.spelling: column for column in reversed(seen)}
     parts, parts_row = _parts(head)
-    calendar = "year" in parts and ("day_of_year" in parts or {"month", "day"} <= set(parts))
+    calendar = "day_of_year" in parts or {"year", "month", "day"} <= set(parts)
     if named and not (set(named) & {*parts.values(), *(column.number for column in seen)}):
+        if unnamed := _unnamed_parts(sheet, named):
+            return unnamed
         example = next((row[named[0]] for row in reversed(head) if row[named[0]]), "")
         raise InputError(
             f"{sheet.name}: column {named[0] + 1}, which `time` under [history] names, holds {example!r} "
             "and the like, not times. Name another, or write them as 2024-06-01 10:15."
         )
     if named and seen and seen[0].number in named and seen[0].spelling != "clock":
-        main: _Seen | None = seen[0]
-    elif "stamp" not in best and calendar:
+        main: _Candidate | None = seen[0]
+    elif "stamp" not in best and calendar and ("year" in parts or not set(best) - {"clock"}):
+        if "clock" in best and parts.get("hour") == best["clock"].number:
+            del parts["hour"]
         clock = {"clock": best["clock"].number} if "clock" in best and "hour" not in parts else {}
-        rows = range(parts_row + 1, len(head))
-        start = next((row for row in rows if re.match(r"\d", head[row][parts["year"]])), len(head))
+        rows, first = range(parts_row + 1, len(head)), next(iter(parts.values()))
+        start = next((row for row in rows if re.match(r"\d", head[row][first])), len(head))
         return TimeColumns(parts | clock, start)
     else:
         main = next((best[kind] for kind in ("stamp", "epoch", "date", "serial") if kind in best), None)
         if main and main.spelling == "epoch" and {"date", "clock"} <= set(best) and not main.title:
             main = best["date"]
     if main is None:
+        leading = (list(range(count)) for count in range(min(len(sheet.columns) - 1, 5), 1, -1))
+        if unnamed := next(filter(None, (_unnamed_parts(sheet, columns) for columns in leading)), None):
+            return unnamed
         raise NoHistory(_no_time(sheet, head, best.get("clock")))
 
+    start = _first_row(head, main)
+    clock_column = best["clock"] if "clock" in best and _whole_days(main) else main
+    starts = _interval_starts(sheet, start, clock_column, seen)
+    if starts and clock_column is main:
+        main = starts
+    elif starts:  # of two dates, the start's is the one before its clock time
+        dates = [one for one in seen if one.spelling == main.spelling and one.number < starts.number]
+        main = max(dates, key=lambda one: one.number, default=main)
     roles: dict[str, int] = {main.spelling: main.number}
-    clock_column = main
-    if all(re.fullmatch(r"[^:]*( 0?0:00(:00)?)?", cell) for cell in main.sample) and main.spelling != "epoch":
-        whole_days = main.spelling != "serial" or all(cell.isdigit() for cell in main.sample)
-        if "clock" in best and whole_days:
-            clock_column = best["clock"]
-            roles["clock"] = clock_column.number
-        elif main.spelling == "date":
-            roles |= {part: parts[part] for part in (*_SECONDS, "hour_minute") if part in parts}
-    return TimeColumns(roles, _first_row(head, main), _label(clock_column))
+    if clock_column.spelling == "clock":
+        roles["clock"] = (starts or clock_column).number
+    elif _whole_days(main):
+        roles |= {part: parts[part] for part in (*_SECONDS, "hour_minute") if part in parts}
+    return TimeColumns(roles, start, "start" if starts else _label(clock_column), starts is not None)
 
 
 def read_time(sheet: Sheet, time: TimeColumns, settings: Settings, order: DateOrder | None) -> Stamps:
-    """One stamp for each row from `time.start`."""
+    """Read one stamp for each row from `time.start`. `order` is that of day and month, if known."""
     cells = {role: sheet.columns[number][time.start :] for role, number in time.roles.items()}
     role, number = next(iter(time.roles.items()))
     zone = settings.site.zone
@@ -113,23 +154,34 @@ def read_time(sheet: Sheet, time: TimeColumns, settings: Settings, order: DateOr
         hint = order_in_header(sheet.columns[number][: time.start].to_pylist())
         stamps = read_stamps(cells[role], order, hint, zone, sheet.place(time.start))
     else:
-        stamps = Stamps(_calendar(cells), np.full(len(sheet) - time.start, np.nan))
+        if "year" not in cells and settings.history.year is None:
+            raise InputError(_no_year(sheet, time))
+        stamps = Stamps(_calendar(cells, settings.history.year), np.full(len(sheet) - time.start, np.nan))
     clock = stamps.clock
     if "clock" in cells:
         dated = pc.binary_join_element_wise("1970-01-01", cells["clock"], " ")
         of_day = read_stamps(pc.if_else(pc.equal(cells["clock"], ""), "", dated), None, None, zone, "")
         return stamps._replace(clock=clock + of_day.clock, offsets=of_day.offsets)
+    return stamps._replace(clock=np.round(clock + _time_of_day(cells), 3))
+
+
+def _time_of_day(cells: dict[str, pa.ChunkedArray]) -> Floats | float:
+    """Return the seconds after midnight that the columns of hours, minutes and seconds give."""
     if "hour_minute" in cells and "hour" not in cells:
         packed = _numbers(cells["hour_minute"])
-        return stamps._replace(clock=clock + packed // 100 * HOUR + packed % 100 * MINUTE)
+        return packed // 100 * HOUR + packed % 100 * MINUTE
+    total: Floats | float = 0.0
     for part, seconds in _SECONDS.items():
         if part in cells:
             numbers = _numbers(cells[part])
-            clock = clock + np.where(numbers <= (24 if part == "hour" else 60), numbers * seconds, np.nan)
-    return stamps._replace(clock=np.round(clock, 3))
+            if part == "hour" and np.nanmax(numbers, initial=0) >= 100 and not np.any(numbers % 100 >= 60):
+                return _time_of_day({"hour_minute": cells[part]})
+            total = total + np.where(numbers <= (24 if part == "hour" else 60), numbers * seconds, np.nan)
+    return total
 
 
-def _look(sheet: Sheet, head: list[list[str]], number: int, named: list[int]) -> _Seen | None:
+def _look(sheet: Sheet, head: list[list[str]], number: int, named: list[int]) -> _Candidate | None:
+    """Tell from a sample whether one column could hold times."""
     sample = [cell for cell in sample_of(sheet.columns[number], 30) if re.search(r"\d", cell)]
     spellings = [spelling_of(cell) for cell in sample]
     counts = Counter(spelling for spelling in spellings if spelling)
@@ -145,10 +197,11 @@ def _look(sheet: Sheet, head: list[list[str]], number: int, named: list[int]) ->
             return None
         if counts.total() < 0.8 * len(spellings) - 1:
             return None
-    return _Seen(number, spelling, title, sample)
+    return _Candidate(number, spelling, title, sample)
 
 
-def _preference(column: _Seen, named: list[int]) -> tuple[int, ...]:
+def _preference(column: _Candidate, named: list[int]) -> tuple[int, ...]:
+    """Rank columns of times: the named one, then one that varies, marks an end, or is in UTC."""
     return (
         column.number in named,
         plain(column.title) == "time",
@@ -160,14 +213,80 @@ def _preference(column: _Seen, named: list[int]) -> tuple[int, ...]:
     )
 
 
-def _label(column: _Seen) -> Label | None:
-    if is_range(column.sample[0]) or (says(column.title, _START) and not says(column.title, _END)):
+def _whole_days(column: _Candidate) -> bool:
+    """Tell whether the column gives only dates, though it may spell out their midnight."""
+    if column.spelling == "serial":
+        return all(cell.isdigit() for cell in column.sample)
+    if column.spelling == "stamp":
+        return all(clock_time(cell) == 0 or spelling_of(cell) == "date" for cell in column.sample)
+    return column.spelling == "date"
+
+
+def _interval_starts(
+    sheet: Sheet, start: int, chosen: _Candidate, seen: list[_Candidate]
+) -> _Candidate | None:
+    """Find from and to columns by their content: each row's end is the next row's start.
+
+    Return the column of starts if `chosen` is either of them. A start is the safer one to read, since the
+    last interval of a day ends on the next date.
+    """
+
+    def times(column: _Candidate) -> Floats:
+        cells = sheet.columns[column.number][start : start + HEAD_ROWS].to_pylist()
+        if column.spelling == "epoch":
+            return read_numbers_as_stamps(pa.chunked_array([cells]), "epoch").clock % DAY
+        return np.array([clock_time(cell) for cell in cells], float)
+
+    for other in seen:
+        if other is chosen or other.spelling != chosen.spelling:
+            continue
+        if says(f"{chosen.title} {other.title}", r"local|lokal\w*|ortszeit") or (
+            says(chosen.title, "utc|gmt") != says(other.title, "utc|gmt")
+        ):
+            continue  # in hourly rows, one time in two zones looks just the same
+        steps = np.diff(times(chosen)) % DAY
+        steps = np.minimum(steps, DAY - steps)  # the newest row may come first
+        if not (steps > 0).any():
+            continue
+        step = np.median(steps[steps > 0])
+        for earlier, later in ((chosen, other), (other, chosen)):
+            length = (times(later) - times(earlier)) % DAY
+            # Some write the end as the last minute or second of the interval.
+            if np.mean((length <= step) & (length >= max(step - MINUTE, 0.75 * step))) > 0.8:
+                return earlier
+    return None
+
+
+def _unnamed_parts(sheet: Sheet, columns: list[int]) -> TimeColumns | None:
+    """Find the parts of a time, such as day and hhmm, as which `columns` keep a steady step."""
+    numbers = [_numbers(sheet.columns[number][: 2 * HEAD_ROWS]) for number in columns]
+    for parts in (parts for parts in _UNNAMED_PARTS if len(parts) == len(columns)):
+        limits = (_LIMITS[part] for part in parts)
+        fits = np.all(
+            [(low <= own) & (own <= high) for own, (low, high) in zip(numbers, limits, strict=True)], 0
+        )
+        start = int(fits.argmax())
+        if fits.sum() < 3 or fits[start:].mean() < 0.9:
+            continue
+        cells = {
+            part: sheet.columns[number][start : len(fits)]
+            for part, number in zip(parts, columns, strict=True)
+        }
+        steps = np.diff((_calendar(cells, 2000) + _time_of_day(cells))[fits[start:]])
+        step = np.median(steps)
+        if MINUTE <= step <= HOUR and np.mean(np.abs(steps - step) < step / 10) > 0.8 and (steps > 0).all():
+            return TimeColumns(dict(zip(parts, columns, strict=True)), start)
+    return None
+
+
+def _label(column: _Candidate) -> Label | None:
+    if are_ranges(column.sample) or (says(column.title, _START) and not says(column.title, _END)):
         return "start"
     return "end" if says(column.title, _END) and not says(column.title, _START) else None
 
 
 def _parts(head: list[list[str]]) -> tuple[dict[str, int], int]:
-    """The columns called year, month and so on, and the row that names most of them."""
+    """Find the columns called year, month and so on, and the row that names most of them."""
     found: tuple[dict[str, int], int] = ({}, 0)
     for row, cells in enumerate(head[:40]):
         parts: dict[str, int] = {}
@@ -175,14 +294,20 @@ def _parts(head: list[list[str]]) -> tuple[dict[str, int], int]:
             if cell[:1].isalpha():
                 name = plain(re.sub(r"\s*[(\[].*", "", cell))
                 for part, pattern in _PARTS.items():
-                    if re.fullmatch(pattern, name):
-                        parts.setdefault(part, number)
+                    if re.fullmatch(pattern, name) and part not in parts:
+                        parts[part] = number
+                        break
+        if "day" in parts and "year" in parts and not {"month", "day_of_year"} & set(parts):
+            parts["day_of_year"] = parts.pop("day")
+        if "time" in map(plain, cells) and "day_of_year" in parts and "hour" not in parts:
+            parts.setdefault("hour", list(map(plain, cells)).index("time"))
         if len(parts) > len(found[0]):
             found = ({part: parts[part] for part in _PARTS if part in parts}, row)
     return found
 
 
-def _first_row(head: list[list[str]], time: _Seen) -> int:
+def _first_row(head: list[list[str]], time: _Candidate) -> int:
+    """Find the first row of data, past any title that has a date in it."""
     alike = ("stamp", "date") if time.spelling in ("stamp", "date") else (time.spelling,)
     filled = [row for row, cells in enumerate(head) if any(cells)]
     for place, row in enumerate(filled):
@@ -196,15 +321,25 @@ def _first_row(head: list[list[str]], time: _Seen) -> int:
     return next((row for row in filled if spelling_of(head[row][time.number]) in alike), len(head))
 
 
-def _calendar(cells: dict[str, pa.ChunkedArray]) -> Floats:
+def _calendar(cells: dict[str, pa.ChunkedArray], first_year: int | None) -> Floats:
+    """Return each row's midnight in seconds since 1970. `first_year` serves where no column has the year."""
     by_month = "month" in cells and "day" in cells
-    year = _numbers(cells["year"])
+    if "year" in cells:
+        year = _numbers(cells["year"])
+    else:
+        new_year = np.diff(_numbers(cells["day_of_year"]), prepend=0) < -300
+        year = np.cumsum(new_year) + float(first_year or 0)
     year = np.where(year < 70, year + 2000, np.where(year < 100, year + 1900, year))
     month, day = (_numbers(cells["month"]), _numbers(cells["day"])) if by_month else (1, 1)
     packed, which = np.unique(np.nan_to_num(year * 10_000 + month * 100 + day), return_inverse=True)
     dates = pd.to_datetime([f"{date:.0f}" for date in packed], format="%Y%m%d", errors="coerce")
     seconds = ((dates - pd.Timestamp(0)) / pd.Timedelta(seconds=1)).to_numpy()[which]
-    return seconds if by_month else seconds + (_numbers(cells["day_of_year"]) - 1) * DAY
+    if by_month:
+        return seconds
+    days = _numbers(cells["day_of_year"]) - 1
+    if set(cells) & {"hour", "hour_minute", "clock"}:
+        return seconds + np.floor(days) * DAY
+    return seconds + np.round(days * DAY / MINUTE) * MINUTE  # its fraction is the time of day
 
 
 def _numbers(cells: pa.ChunkedArray) -> Floats:
@@ -212,7 +347,21 @@ def _numbers(cells: pa.ChunkedArray) -> Floats:
     return pc.replace_substring(text, ",", ".").cast(pa.float64()).to_numpy()
 
 
-def _no_time(sheet: Sheet, head: list[list[str]], clock: _Seen | None) -> str:
+def _no_year(sheet: Sheet, time: TimeColumns) -> str:
+    texts = [*(cell for row in sheet.head(time.start) for cell in row), sheet.name.rpartition("/")[2]]
+    year = re.search(r"(?<!\d)(19[7-9]\d|20[0-6]\d)(?!\d)", " ".join(texts))
+    advice = (
+        f"if it is {year[0]}, set year = {year[0]} under [history]" if year else "give `year` under [history]"
+    )
+    return f"{sheet.name}: counts the days of the year, but has no column for the year: {advice}."
+
+
+def _no_time(sheet: Sheet, head: list[list[str]], clock: _Candidate | None) -> str:
+    """Say what the sheet has in place of times."""
+    if clock and any(sum(spelling_of(cell) == "date" for cell in row) > 1 for row in head[:40]):
+        return (
+            f"{sheet.name}: has a day to a column. Transpose it in a spreadsheet, so that each day is a row."
+        )
     if clock:
         return f"{sheet.name}: has times of day, such as {clock.sample[0]}, but no dates. Add a date column."
     filled = [row for row, cells in enumerate(head) if any(cells)]

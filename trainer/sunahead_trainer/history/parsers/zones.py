@@ -41,6 +41,13 @@ def offset_in_name(name: str, zone: ZoneInfo) -> int | None:
     return named.pop() if len(named) == 1 else None
 
 
+def offset_in_notes(notes: str, zone: ZoneInfo) -> int | None:
+    """Return the seconds ahead of UTC that a note such as `All times are in UTC+1` states."""
+    subject = r"(?:time(?:s|stamps?| ?zone| reference)?|zeitzone)(?: are| is)?(?: in |[:,=] ?)"
+    found = re.search(rf"(?im)(?:^[#\s]*|all |units: ){subject}(universal time|(?:UTC|GMT)\S*)", notes)
+    return offset_in_name(re.sub("(?i)universal time", "UTC", found[1]), zone) if found else None
+
+
 def standard_offset(zone: ZoneInfo) -> int:
     """Return the zone's seconds ahead of UTC without daylight saving."""
     return min(_offset(zone, moment) for moment in _SEASONS)

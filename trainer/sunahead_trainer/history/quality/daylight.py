@@ -63,7 +63,7 @@ def daily_shifts(ends: Floats, values: Floats, step: float, site: Site) -> Days:
 
 
 def _half_day(noons: Floats, site: Site) -> Floats:
-    """Return the instants of each day's first and last light, with NaN for an end that is not logged."""
+    """Return the seconds from noon to sunset, or NaN near the polar day and night, which have no dawn."""
     after = np.arange(0, DAY / 2 + 1, 10 * MINUTE)
     elevation = sun_position(noons[:, None] + after, site.latitude, site.longitude).elevation
     usable = (elevation[:, 0] > _CLEAR_DAWN) & (elevation[:, -1] < -_CLEAR_DAWN)
