@@ -140,9 +140,10 @@ class Correction:
         return math.sqrt(after / before) if before > 0 else None
 
     def weights(self, *names: str) -> list[float]:
-        """Return the weight of each of these terms times the trust, averaged over the groups."""
+        """Return the weight of each of these terms times the trust, averaged over the groups in use."""
         every_name = tuple(dict.fromkeys((*names, *self._last_used)))
-        return (self.trust * self._solve(every_name)[:, : len(names), 0].mean(axis=0)).tolist()
+        in_use = max(np.count_nonzero(self._moments[:, _ERROR, _ERROR]), 1)
+        return (self.trust * self._solve(every_name)[:in_use, : len(names), 0].mean(axis=0)).tolist()
 
     def propose(self, index: Floats, terms: Terms) -> Proposal:
         """Work out the correction of `index`. This changes nothing that has been learned."""

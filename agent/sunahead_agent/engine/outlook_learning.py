@@ -60,7 +60,7 @@ class OutlookLearner(Learner):
 
     def __init__(self, variable: str) -> None:
         super().__init__(variable, _RECIPES, groups=1)
-        self.calibration = Calibration(kinds=4, step=0.001)
+        self.calibration = Calibration(kinds=4, step=0.003)
         """For short leads and long ones, without weather and then with it."""
         self.energy_calibration = Calibration(kinds=1, step=0.004)
         self.scored_hours = 0

@@ -2,6 +2,7 @@
 
 import codecs
 import contextlib
+import errno
 import http.client
 import logging
 import random
@@ -150,7 +151,8 @@ class WeatherFetcher:
         with contextlib.closing(connection):
             connection.connect()
             # A socket's timeout starts again with each byte, so a slow answer is cut off from outside.
-            deadline = threading.Timer(self._patience, _cut_off, [connection.sock])
+            too_late = threading.Event()
+            deadline = threading.Timer(self._patience, _cut_off, [connection.sock, too_late])
             deadline.daemon = True
             deadline.start()
             try:
@@ -160,6 +162,8 @@ class WeatherFetcher:
                     return response.status, response.read(MAX_PAYLOAD_BYTES + 1)
             finally:
                 deadline.cancel()
+                if too_late.is_set():
+                    raise TimeoutError(errno.ETIMEDOUT, "the answer took too long")
 
     def _refusal(self, status: int, document: Any) -> FetchError:
         said = str(document.get("reason", "")) if isinstance(document, dict) else ""
@@ -172,7 +176,8 @@ class WeatherFetcher:
         return FetchError(f"{reason} {_REMEDIES.get(status, _REMEDIES[404])}", first_wait, 6 * HOUR)
 
 
-def _cut_off(connection: socket.socket) -> None:
+def _cut_off(connection: socket.socket, too_late: threading.Event) -> None:
+    too_late.set()
     with contextlib.suppress(OSError):
         socket.socket.shutdown(connection, socket.SHUT_RDWR)  # beneath TLS, which is not safe across threads
 
