@@ -16,6 +16,7 @@ from sunahead_agent.messages import Message
 from sunahead_agent.observations.reading import Reading
 from sunahead_agent.settings.file import Settings
 from sunahead_agent.settings.outputs import OutputSettings
+from sunahead_agent.settings.weather import WeatherSettings
 from sunahead_agent.times import parse_time
 from sunahead_agent.variables import VARIABLES
 from tests.devices.bench import NOON, ROOT
@@ -164,6 +165,25 @@ def test_home_assistant_entities_render_from_the_native_topics():
             pytest.approx(2, abs=0.001)
         )
         assert len(json.dumps(attributes)) < 16384  # the recorder's limit
+
+
+def test_every_entity_credits_open_meteo_where_the_agent_fetches_from_it():
+    settings = Settings(BARN, outputs=OutputSettings(True), weather=WeatherSettings("open-meteo"))
+    chosen = Publishers(settings)
+    sent = published(chosen, [made_up([1] * 4), made_up([1] * 48, slot=3600, outlook=True)])
+    shown = entities(chosen, sent | {"health": {"skill": {"power": {"skill": 0}}, "hints": []}})
+    assert all("https://open-meteo.com/" in attributes["attribution"] for *_, attributes in shown.values())
+    assert shown["Energy today"][2]["detailedForecast"]
+
+
+def test_the_outlook_gives_each_days_energy():
+    energy = published(publishers(), [made_up([1] * 48, slot=3600, outlook=True)])["outlook/power"]["energy"]
+    figures = {"mean": 9000, "p10": 5000, "p50": 9500, "p90": 12000}
+    assert energy == {
+        "unit": "Wh",
+        "today": {"start": "2026-06-01T10:00:00Z", "end": "2026-06-01T22:00:00Z", **figures},
+        "tomorrow": {"start": "2026-06-01T22:00:00Z", "end": "2026-06-02T22:00:00Z", **figures},
+    }
 
 
 def test_without_a_scale_every_figure_is_unknown_and_the_zeros_leave_no_trace():

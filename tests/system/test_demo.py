@@ -20,12 +20,19 @@ from sunahead_trainer.history.read import read_history
 EXAMPLE = Path(__file__).parents[2] / "exported_models" / "example"
 
 
+def heed_ctrl_c():
+    """A shell starts its background jobs, perhaps these tests, with SIGINT ignored."""
+    signal.signal(signal.SIGINT, signal.SIG_DFL)
+
+
 @contextlib.contextmanager
 def demo(folder, *arguments):
     """The demo in a process group of its own, which must be empty once it has ended."""
     command = [sys.executable, "-m", "sunahead_trainer", "demo", *arguments]
     pipes = {"stdout": subprocess.PIPE, "stderr": subprocess.PIPE, "text": True}
-    with subprocess.Popen(command, cwd=folder, start_new_session=True, **pipes) as process:
+    with subprocess.Popen(
+        command, cwd=folder, start_new_session=True, preexec_fn=heed_ctrl_c, **pipes
+    ) as process:
         try:
             yield process
             with pytest.raises(ProcessLookupError):

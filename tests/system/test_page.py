@@ -18,6 +18,7 @@ from sunahead_agent.page.page import Page
 from sunahead_agent.page.server import LONGEST_REQUEST, MOST_CONNECTIONS, Resource, Server
 from sunahead_agent.settings.file import load_settings
 from sunahead_agent.settings.page import PageSettings
+from sunahead_agent.settings.weather import OPEN_METEO_CREDIT
 from sunahead_trainer.embedded_broker import free_port
 from tests import rig
 from tests.field import Field
@@ -201,22 +202,41 @@ def test_a_browser_follows_a_running_agent_until_it_stops(tmp_path, port, tab):
     assert tab.inner_text("#quality") == "Out of date"
 
 
+def test_the_measurements_are_todays_and_take_in_late_readings(tmp_path, monkeypatch):
+    monkeypatch.setattr(page_module, "_RENEW_AFTER", 0)
+    field = Field(tmp_path, "system", now="2024-05-01T21:50:00Z")  # ten minutes to the site's midnight
+    page = Page(field.settings, field.agent.store.minutes)
+
+    def measured(minutes, **reading):
+        for _ in range(minutes):
+            field.now, field.uptime = field.now + 60, field.uptime + 60
+            if reading:
+                field.say(**reading)
+            field.agent.tick()
+            page.take(next(m for m in reversed(field.sent) if m.topic == BARN.topic("forecast/power")))
+            page.renew()
+        rows = json.loads(page._resources["/api"].body)["measured"]
+        return [(row["start"][11:16], row["end"][11:16], row["power"]) for row in rows]
+
+    assert measured(7, power=0)[-1] == ("21:55", "21:57", 0)
+    assert measured(10, power=0) == [("22:00", "22:05", 0), ("22:05", "22:07", 0)]
+    field.wait(11 * 3600)
+    assert measured(5, power=3000)[-1] == ("09:10", "09:12", 3000)
+    field.say("2024-05-02T07:00:00Z", power=1500)
+    assert ("07:00", 1500) in [row[1:] for row in measured(3, power=3100)]
+
+
 def test_text_stays_text_and_zeros_without_a_scale_are_no_figures(tmp_path, tab, monkeypatch):
     monkeypatch.setattr(page_module, "_RENEW_AFTER", 0)
     field = Field(tmp_path, site=replace(BARN, targets=("power", "ghi")))
     field.feed(history(days=1)[["power", "ghi"]][36:40])
-    credit = {
-        "text": "Weather data by Open-Meteo.com",
-        "url": "https://open-meteo.com/",
-        "licence": "CC BY 4.0",
-    }
     changes = {
         "forecast/power": {"flags": ["no_scale", MARKUP], "model": MARKUP, "cluster": {"name": MARKUP}},
         "outlook/power": {"flags": ["no_scale"]},
         "health": {
             "hints": [MARKUP],
             "rejected": {MARKUP: 1},
-            "weather": {"age_s": 7200, "source": "open-meteo", "error": MARKUP, "credit": credit},
+            "weather": {"age_s": 7200, "source": "open-meteo", "error": MARKUP, "credit": OPEN_METEO_CREDIT},
             "neighbours": {"sites": [{"site": MARKUP, "distance_km": 12.2, "age_s": 30}]},
         },
     }
@@ -234,6 +254,8 @@ def test_text_stays_text_and_zeros_without_a_scale_are_no_figures(tmp_path, tab,
         assert tab.locator("main img, #notices img").count() == 0
         assert not any(character.isdigit() for character in tab.inner_text("#hour-mean"))
         assert tab.locator(".chart path.mean").count() == 0
-        assert tab.get_attribute("#outlook a", "href") == credit["url"]
+        assert [link.get_attribute("href") for link in tab.locator("#outlook a").all()] == [
+            OPEN_METEO_CREDIT[key] for key in ("url", "licence")
+        ]
         tab.get_by_role("button", name="GHI").click()
         assert tab.inner_text("#hour-mean") == f"{field.last('forecast/ghi')['hour']['mean']:.0f} W/m²"

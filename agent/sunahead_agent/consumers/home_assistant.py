@@ -4,6 +4,7 @@ An entity's key is part of its unique id, under which users have renamed it and 
 and change none. A template that gives `None` makes the entity "unknown".
 """
 
+import json
 import re
 from typing import Any
 
@@ -11,10 +12,11 @@ from sunahead_agent.consumers.flags import NO_SCALE
 from sunahead_agent.consumers.native import FORECAST_LIFETIME
 from sunahead_agent.messages import Message, json_message
 from sunahead_agent.settings.site import Site
+from sunahead_agent.settings.weather import OPEN_METEO_CREDIT
 from sunahead_agent.times import HOUR
 
 Entity = dict[str, Any]
-"""The settings of one MQTT sensor."""
+"""The settings of one MQTT sensor. Under `attributes` it may have Jinja that sets a variable of that name."""
 
 _NAMES = {"power": "Power", "ghi": "GHI", "dni": "DNI"}
 _LONGEST_STATE = 255
@@ -32,24 +34,26 @@ _CURVE = """\
 {% endfor %}
 {% set band = {'estimate10': day.p10_wh / 1000, 'estimate90': day.p90_wh / 1000}
   if day and day.p10_wh is number else {} %}
-{{ dict(band, detailedForecast=curve.slots) | tojson }}"""
-"""The attributes of `day` under Solcast's names: the curve in kW, and the day's band in kWh."""
+{% set attributes = dict(band, detailedForecast=curve.slots) %}"""
+"""Sets the attributes of `day` under Solcast's names: the curve in kW, and the day's band in kWh."""
 
 
-def discovery_message(site: Site, prefix: str) -> Message:
+def discovery_message(site: Site, prefix: str, open_meteo: bool) -> Message:
     """Return the device with all its entities. None has a `state_class`: forecasts are no statistics."""
     # A discovery topic takes ASCII letters, digits, _ and - only.
     device = "sunahead_" + re.sub(r"[^A-Za-z0-9_-]", lambda match: f"-{ord(match[0]):x}-", site.id)
     entities = _agent_entities(site) | (_day_entities(site) if "power" in site.targets else {})
     for variable in site.targets:
         entities |= _hour_entities(site, variable)
-    shared = {"platform": "sensor", "expire_after": FORECAST_LIFETIME}
+    # Home Assistant shows an entity's `attribution` under its state.
+    credit = {"attribution": "{text} ({url}), {licence} {changes}".format_map(OPEN_METEO_CREDIT)}
     config = {
         "device": {"identifiers": [device], "name": f"Sunahead {site.id}", "manufacturer": "Sunahead"},
         "origin": {"name": "Sunahead"},
         "availability_topic": site.topic("status"),
         "components": {
-            key: {"unique_id": f"{device}_{key}", **shared, **entity} for key, entity in entities.items()
+            key: _component(f"{device}_{key}", entity, credit if open_meteo else {})
+            for key, entity in entities.items()
         },
     }
     return json_message(f"{prefix}/device/{device}/config", config, retained=True)
@@ -77,7 +81,7 @@ def _hour_entities(site: Site, variable: str) -> dict[str, Entity]:
             icon="mdi:weather-partly-cloudy",
         ),
         "quality": _sensor(f"{name} forecast quality", topic, "value_json.quality", **_DIAGNOSTIC)
-        | _attributes(topic, "{{ {'flags': value_json.flags} | tojson }}"),
+        | _attribute("flags"),
         "skill": _sensor(
             f"{name} forecast skill",
             site.topic("health"),
@@ -106,7 +110,7 @@ def _day_entities(site: Site) -> dict[str, Entity]:
             f"{values}.{figure} if {values} else None"
             for figure in ("energy_wh / 1000", "peak_w", "peak_time")
         )
-        curve = _attributes(topic, f"{{% set day = {values} %}}{_CURVE}")
+        curve = {"attributes": f"{{% set day = {values} %}}{_CURVE}"}
         entities |= {
             f"energy_{day}": _sensor(f"Energy {day}", topic, energy) | _KILOWATT_HOURS | curve,
             f"peak_power_{day}": _sensor(f"Peak power {day}", topic, peak) | _WATTS,
@@ -122,7 +126,7 @@ def _agent_entities(site: Site) -> dict[str, Entity]:
     age = f"({seconds} / {HOUR}) | round(1) if {seconds} is number else None"
     return {
         "hints": _sensor("Hints", topic, first_hint, icon="mdi:lightbulb-on-outline", **_DIAGNOSTIC)
-        | _attributes(topic, "{{ {'hints': value_json.hints} | tojson }}"),
+        | _attribute("hints"),
         "weather_age": _sensor(
             "Weather age", topic, age, device_class="duration", unit_of_measurement="h", **_DIAGNOSTIC
         ),
@@ -134,5 +138,18 @@ def _sensor(name: str, topic: str, value: str, **settings: str) -> Entity:
     return {"name": name, "state_topic": topic, "value_template": f"{{{{ {value} }}}}", **settings}
 
 
-def _attributes(topic: str, template: str) -> Entity:
-    return {"json_attributes_topic": topic, "json_attributes_template": template}
+def _attribute(key: str) -> Entity:
+    """Return the setting that shows one key of the payload as an attribute."""
+    return {"attributes": f"{{% set attributes = dict({key}=value_json.{key}) %}}"}
+
+
+def _component(unique_id: str, entity: Entity, credit: dict[str, str]) -> dict[str, Any]:
+    """Return an entity as discovery takes it, with `credit` among its attributes."""
+    component = {"platform": "sensor", "unique_id": unique_id, "expire_after": FORECAST_LIFETIME, **entity}
+    if "attributes" in component or credit:
+        own = component.pop("attributes", "{% set attributes = {} %}")
+        component["json_attributes_topic"] = entity["state_topic"]
+        component["json_attributes_template"] = (
+            f"{own}{{{{ dict(attributes, **{json.dumps(credit)}) | tojson }}}}"
+        )
+    return component

@@ -29,6 +29,7 @@ class Publishers:
                 f"outputs.{'evcc' if outputs.evcc else 'emhass'} needs a forecast of power. "
                 'Add "power" to site.targets, or switch that output off.'
             )
+        self._open_meteo = settings.weather.provider == "open-meteo"
         self._joiner = QuarterJoiner(site)
         self.days = Days(site)
         """The one output with a past, which its owner stores over a restart."""
@@ -39,7 +40,7 @@ class Publishers:
         """Return what a broker must be told on each connection."""
         if not self._outputs.home_assistant:
             return []
-        return [discovery_message(self._site, self._outputs.home_assistant_prefix)]
+        return [discovery_message(self._site, self._outputs.home_assistant_prefix, self._open_meteo)]
 
     def on_message(self, message: Message) -> list[Message]:
         """Home Assistant says `online` when it has started, and then wants discovery again."""

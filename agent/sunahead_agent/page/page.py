@@ -18,7 +18,7 @@ from sunahead_agent.consumers.native import SCHEMA
 from sunahead_agent.messages import Message
 from sunahead_agent.page.server import Resource, Server
 from sunahead_agent.settings.file import Settings
-from sunahead_agent.times import HOUR, MINUTE, format_time, parse_time
+from sunahead_agent.times import MINUTE, QUARTER, format_time, parse_time
 
 log = logging.getLogger(__name__)
 
@@ -117,13 +117,13 @@ class Page:
         return json.loads(self._payloads.get(name, b"null"))
 
     def _measure(self, now: int) -> None:
-        """Follow the measurements up to `now`. The whole day is read once an hour, for late readings."""
+        """Follow the measurements up to `now`. The whole day is read once a quarter, for late readings."""
         if now == self._measured_at:
             return
         local = datetime.fromtimestamp(now, self._site.zone)
         midnight = int(local.replace(hour=0, minute=0, second=0, fold=0).timestamp())
-        same_hour = now // HOUR == self._measured_at // HOUR
-        start = max(now - now % HOUR - HOUR, midnight) if same_hour else midnight
+        same_quarter = now // QUARTER == self._measured_at // QUARTER
+        start = max(now - now % QUARTER - QUARTER, midnight) if same_quarter else midnight
         self._measured = {step: row for step, row in self._measured.items() if midnight <= step < start}
         minutes = (
             minute for minute in self._minutes(start + MINUTE, now) if minute[1].keys() & self._site.targets

@@ -160,7 +160,7 @@ def test_steady_readings_and_the_weather_reach_the_agent_in_its_units(home):
             "grid_power": -700,
             "ghi": 700,
         }
-    assert [hour["cloud_cover"] for hour in next_message(home, "weather")["hours"]] == list(range(60))
+    assert [hour["cloud_coverage"] for hour in next_message(home, "weather")["forecast"]] == list(range(60))
     found = entities(home, lambda states: forecasting(states) and states["weather_age"] != "unknown")
     assert 1000 < float(found["power_now"]["state"]) < 5000
     for day in ("energy_today", "energy_tomorrow"):

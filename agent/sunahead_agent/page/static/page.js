@@ -128,7 +128,7 @@ function showRows(id, ...rows) {
 function showDetails(forecast) {
   const { sensors = {}, rejected = {}, weather, neighbours, errors, uptime_s: uptime } = data.health;
   const ago = (seconds) => (seconds == null ? "never" : seconds < 1 ? "just now" : `${duration(seconds)} ago`);
-  const skill = (score) => (score?.skill == null ? "not scored yet" : `${percent(Math.abs(score.skill))} ${score.skill < 0 ? "worse" : "better"}`);
+  const skill = (score) => (score?.skill == null ? "no score" : `${percent(Math.abs(score.skill))} ${score.skill < 0 ? "worse" : "better"}`);
   const leftOut = Object.entries(rejected).filter(([, count]) => count);
   showRows(
     "sensors",
@@ -140,8 +140,8 @@ function showDetails(forecast) {
   showRows(
     "weather",
     weather ? ["Source", weather.source === "open-meteo" ? "Open-Meteo" : "MQTT"] : ["None is coming in. A weather forecast improves the outlook."],
-    weather && ["Issued", ago(weather.age_s)],
-    weather?.hours != null && ["Reaches ahead", `${weather.hours} h`],
+    weather && ["Issued", weather.issued ? ago(weather.age_s) : "none has come yet"],
+    weather?.hours && ["Reaches ahead", `${weather.hours} h`],
     weather?.weight?.[target] != null && ["Weight in the outlook", percent(weather.weight[target])],
     weather?.error && ["Trouble", weather.error, "degraded"],
   );
@@ -164,7 +164,7 @@ function showDetails(forecast) {
   );
   const { credit } = weather ?? {};
   const link = (text, href) => Object.assign(element("a", "", text), { href, target: "_blank" });
-  fill("credit", ...(credit ? [link(credit.text, credit.url), element("span", "", credit.licence)] : []));
+  fill("credit", ...(credit ? [link(credit.text, credit.url), link("CC BY 4.0", credit.licence), element("span", "", credit.changes)] : []));
 }
 
 function show() {

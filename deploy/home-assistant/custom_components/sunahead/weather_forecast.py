@@ -20,7 +20,7 @@ _MOST_HOURS = 72
 
 
 async def cloud_cover(hass: HomeAssistant, entity: str) -> list[dict[str, Any]]:
-    """Return the entity's forecast as the agent's rows. It is empty where there is no hourly cloud cover."""
+    """Return the entity's hourly forecast of cloud cover, or nothing where it has none."""
     request = {"entity_id": entity, "type": "hourly"}
     try:
         answer = await hass.services.async_call(
@@ -28,14 +28,11 @@ async def cloud_cover(hass: HomeAssistant, entity: str) -> list[dict[str, Any]]:
         )
     except HomeAssistantError:
         return []
-    rows = []
-    for hour in answer.get(entity, {}).get("forecast", [])[:_MOST_HOURS]:
-        start = dt.parse_datetime(str(hour.get("datetime")))
-        if start and hour.get("cloud_coverage") is not None:
-            # Home Assistant stamps an hour with its start, and the agent with its end.
-            end = dt.as_utc(start) + timedelta(hours=1)
-            rows.append({"time": end.isoformat(), "cloud_cover": hour["cloud_coverage"]})
-    return rows
+    return [
+        {"datetime": str(hour["datetime"]), "cloud_coverage": hour["cloud_coverage"]}
+        for hour in answer.get(entity, {}).get("forecast", [])[:_MOST_HOURS]
+        if hour.get("cloud_coverage") is not None
+    ]
 
 
 class WeatherSender:
@@ -56,7 +53,7 @@ class WeatherSender:
         """Send what is new. Home Assistant knows no issue time, so it is when the rows were first seen."""
         rows = await cloud_cover(self._hass, self._entity)
         if any(row not in self._sent for row in rows):
-            document = {"issued": dt.utcnow().isoformat(timespec="seconds"), "hours": rows}
+            document = {"issued": dt.utcnow().isoformat(timespec="seconds"), "forecast": rows}
             # Retained, for an agent that starts later.
             if await publish(self._hass, topic(self._entry.data[SITE], "weather"), document, retain=True):
                 self._sent = rows
