@@ -152,3 +152,18 @@ def test_a_bad_weather_file_names_its_fault(tmp_path, text, said):
     (tmp_path / "weather.csv").write_text(text)
     with pytest.raises(InputError, match=said):
         read_weather(tmp_path / "weather.csv")
+
+
+def test_a_forecaster_takes_weather_as_the_topic_does():
+    forecaster, when = (
+        api.Forecaster(Settings(replace(BARN, targets=("ghi",)))),
+        pd.Timestamp("2024-05-01T05:00Z"),
+    )
+    before = forecaster.outlook(when)
+    hours = pd.date_range(when, periods=48, freq="h")
+    forecaster.add_weather(when, {"hours": [{"time": time, "cloud_cover": 100} for time in hours]})
+    after = forecaster.outlook(when)
+    assert (before.weather_issued, after.weather_issued, after.today.start) == (None, when, when)
+    assert after.tomorrow.mean < 0.8 * before.tomorrow.mean
+    with pytest.raises(InputError, match="no weather forecast"):
+        forecaster.add_weather(when, "sunny")

@@ -1,6 +1,9 @@
 """The agent's engine, for a program that has its own readings and needs no broker."""
 
+import json
 import math
+from collections import Counter
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from datetime import UTC, datetime
 from typing import Any
@@ -13,6 +16,8 @@ from sunahead_agent.errors import InputError
 from sunahead_agent.forecast import Issue
 from sunahead_agent.model.model import Model
 from sunahead_agent.observations.reading import Reading
+from sunahead_agent.sensors.payloads import decode
+from sunahead_agent.sensors.weather import Hourly, WeatherReader
 from sunahead_agent.settings.file import Settings
 from sunahead_agent.settings.tables import nearest
 from sunahead_agent.times import HOUR, MINUTE, format_time
@@ -25,6 +30,8 @@ _CLOCK_SKEW = 5 * MINUTE
 @dataclass(frozen=True)
 class Period:
     """What is forecast for the mean over one span of time, in W for power and else in W/m2.
+
+    For an outlook's `today` and `tomorrow`, the figures are totals in Wh or Wh/m2.
 
     Attributes:
         start: The span's start, in UTC.
@@ -80,8 +87,17 @@ class Forecast(_Issued):
 class Outlook(_Issued):
     """Two days in 48 hourly `slots`, from the top of the present hour.
 
-    It has the attributes of a `Forecast`, less `hour`.
+    It has the attributes of a `Forecast`, less `hour`, and three more.
+
+    Attributes:
+        today: The energy from the issue time to the site's next midnight, in Wh or Wh/m2.
+        tomorrow: That of the day after it.
+        weather_issued: When the newest weather forecast behind it was issued, or None if it has none.
     """
+
+    today: Period
+    tomorrow: Period
+    weather_issued: datetime | None
 
 
 class Forecaster:
@@ -125,6 +141,27 @@ class Forecaster:
         self._replay.step(time, readings)
         return len(readings) - (self._engine.rejected().total() - refused)
 
+    def add_weather(self, when: datetime, payload: Mapping[str, Any] | Sequence[Any] | str | bytes) -> None:
+        """Take in a weather forecast, which counts from the time of its issue.
+
+        Args:
+            when: The present time, with a time zone. It is the issue time, unless the payload gives one.
+            payload: Anything that the `weather` topic takes, as JSON text or already parsed.
+
+        Raises:
+            InputError: `when` has no time zone, or the payload holds no forecast that can be used.
+        """
+        if not isinstance(payload, str | bytes):
+            payload = json.dumps(payload, default=str)
+        rejected: Counter[str] = Counter()
+        document = decode(payload.encode() if isinstance(payload, str) else payload)
+        weather = WeatherReader(self._engine.site.zone, rejected).read(document, _seconds(when))
+        if weather is None:
+            raise InputError(
+                f"the payload holds no weather forecast ({', '.join(rejected)}). See docs/weather.md."
+            )
+        self._engine.take_weather(weather.forecast if isinstance(weather, Hourly) else weather)
+
     def forecast(self, when: datetime, variable: str | None = None) -> Forecast:
         """Forecast the next hour.
 
@@ -142,7 +179,12 @@ class Forecaster:
     def outlook(self, when: datetime, variable: str | None = None) -> Outlook:
         """Forecast the next 48 hours. The arguments and errors are those of `forecast`."""
         place = self._place(variable)
-        return Outlook(**_shared(self._engine.outlook(self._issue_time(when))[place]))
+        issue = self._engine.outlook(self._issue_time(when))[place]
+        today, tomorrow = (
+            _period(day.start, day.end - day.start, day.figures) for day in (issue.today, issue.tomorrow)
+        )
+        weather = None if issue.weather_issued is None else datetime.fromtimestamp(issue.weather_issued, UTC)
+        return Outlook(**_shared(issue), today=today, tomorrow=tomorrow, weather_issued=weather)
 
     def _place(self, variable: str | None) -> int:
         if variable is not None and variable not in self._targets:
