@@ -19,7 +19,8 @@ class FirstSigns:
     def on_readings(self, readings: Sequence[Reading], topic: str) -> None:
         if readings and not self._heard:
             self._heard = True
-            values = (f"{r.variable} {r.value:g} {_unit(r.variable)}".strip() for r in readings)
+            newest = {reading.variable: reading for reading in readings}
+            values = (f"{r.variable} {r.value:g} {_unit(r.variable)}".strip() for r in newest.values())
             log.info("The first reading has come, on %r: %s", topic, ", ".join(values))
 
     def on_forecasts(self, issues: Sequence[Issue]) -> None:
