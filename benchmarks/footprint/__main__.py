@@ -1,4 +1,6 @@
-"""python -m benchmarks.footprint DATA [--only NAME ...]
+"""Measures the memory, the processor time and the delays of a real agent, beside a baseline.
+
+    python -m benchmarks.footprint DATA [--only NAME ...]
 
 It needs Linux and Mosquitto, and an otherwise idle machine.
 """
@@ -15,9 +17,10 @@ MEASURES = {
     measure.__name__: measure
     for measure in (
         costs.memory,
+        costs.memory_with_everything,
         delays.latency,
         delays.start,
-        costs.sensors,
+        costs.processor,
         burst.burst,
         costs.backtest,
         costs.training,

@@ -41,9 +41,9 @@ def latency(testbed: Testbed) -> Iterator[Row]:
     }
     medians = _medians(delays, timed)
     yield _timing(
-        "From a reading to its forecast, with a day of history", medians["day"], medians["baseline"]
+        "From a reading to its forecast (budget: 10 times as quick)", medians["day"], medians["baseline"]
     )
-    yield _timing("The same, with two years", medians["years"], medians["baseline"])
+    yield _timing("The same, with two years of history", medians["years"], medians["baseline"])
 
     with testbed.agent(testbed.site_file("served")) as agent:
         ours = _medians({"agent": lambda payload: agent.client.ask(payload)[0]}, timed)["agent"]

@@ -21,6 +21,7 @@ import sunahead_agent
 from benchmarks.cases import Case
 from benchmarks.footprint.models import write_baseline
 from benchmarks.rig import mosquitto_command, write_site
+from sunahead_agent.settings.site import Site
 from sunahead_trainer.embedded_broker import HOST, free_port, running
 from sunahead_trainer.history.table import rows
 from sunahead_trainer.publishing import readings_message
@@ -113,11 +114,13 @@ class Testbed:
     def payloads(self, table: pd.DataFrame) -> list[bytes]:
         return [readings_message(self.site, *row).payload for row in rows(table)]
 
-    def site_file(self, state: str, clock: str = "messages", *more: str) -> Path:
+    def site_file(self, state: str, clock: str = "messages", *more: str, site: Site | None = None) -> Path:
         """Write the site file, with `state` as its state folder and `more` as further lines."""
         agent = "[agent]", f'clock = "{clock}"', f'state_dir = "{state}"'
         updates = "[updates]", 'public_keys = ["operator.pub"]'
-        return write_site(self.folder, self.site, "[mqtt]", f"port = {self.port}", *agent, *updates, *more)
+        return write_site(
+            self.folder, site or self.site, "[mqtt]", f"port = {self.port}", *agent, *updates, *more
+        )
 
     def agent(self, site_file: Path, trained: bool = True) -> contextlib.AbstractContextManager[Serving]:
         model = ["--model", str(self.model)] if trained else []

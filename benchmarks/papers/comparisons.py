@@ -127,14 +127,22 @@ def gra_svr(trial: Trial, effort: Effort) -> Figures:
     samples, seen = without_nearest_day(horizon.examples), horizon.examples
     change = seen.index.ravel() - samples[:, model.level_column]
     plain = fit_svr(horizon.training_set(samples, change, seen.training, 2 * MOST_SAMPLES[effort]), effort)
+
+    def by_plain_svr(days: Examples) -> Floats:
+        samples = without_nearest_day(days)
+        return (samples[:, model.level_column] + plain.predict(samples)).reshape(days.index.shape)
+
     told = with_measured_weather(trial.days, variables)
-    samples = without_nearest_day(told)
     forecasts = {
         "GRA-SVR, measured weather (upper bound)": forecast(model, told),
-        "plain SVR, measured weather (upper bound)": (
-            samples[:, model.level_column] + plain.predict(samples)
-        ).reshape(-1, 48),
-        "GRA-SVR, trailing day's weather": forecast(model, trial.days),
+        "plain SVR, measured weather (upper bound)": by_plain_svr(told),
+    }
+    if trial.weather:
+        foretold = trial.days_with_weather_forecasts()
+        forecasts["GRA-SVR, real weather forecast"] = forecast(model, foretold)
+        forecasts["plain SVR, real weather forecast"] = by_plain_svr(foretold)
+    forecasts |= {
+        "GRA-SVR, last day's weather": forecast(model, trial.days),
         "same as yesterday": trial.yesterday(),
     }
     clear = np.average(told.index[:, :24], axis=1, weights=told.clear[:, :24]) > _CLEAR_DAY
@@ -145,6 +153,9 @@ def gra_svr(trial: Trial, effort: Effort) -> Figures:
             figures[f"{kind}: {name}"] = f"{score.mae:.1f} ({score.r2:.3f})"
     groups = model.notes["clusters"].values()
     floored = sum(group["learned_from"] > group["over_threshold"] for group in groups)
+    if trial.weather:
+        known = foretold.feature(f"weather_known:{':'.join(variables)}")[:, 0]
+        figures["Days that had a weather forecast"] = f"{known.sum():.0f} of {len(known)}"
     return figures | {"Clusters whose training days the floor chose": f"{floored} of {len(groups)}"}
 
 

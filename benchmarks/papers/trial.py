@@ -1,16 +1,22 @@
 """A case by the hour, as the papers have their data, with the rows after its split to score on."""
 
+import copy
 import functools
 from dataclasses import replace
+from datetime import datetime
 from pathlib import Path
 
 import numpy as np
 
 from benchmarks.cases import Case
 from sunahead_agent.arrays import Floats
+from sunahead_agent.observations.reading import DayWeather
 from sunahead_agent.observations.timeline import DAY_MINUTES
+from sunahead_agent.observations.weather import Weather
+from sunahead_agent.times import DAY
 from sunahead_trainer.comparison.measures import Measures, measures
 from sunahead_trainer.evaluation.windows import Past, measured
+from sunahead_trainer.history.weather_file import read_weather
 from sunahead_trainer.methods.examples import Examples, TrainingData, observe
 from sunahead_trainer.methods.published.parts.blend import hour_damping
 from sunahead_trainer.methods.published.parts.horizon import Horizon, hour_horizon, outlook_horizon
@@ -61,6 +67,19 @@ class Trial:
             np.pad((each * scale)[lit], (0, dark)) for each in (np.maximum(index, 0), examples.index)
         )
         return measures(forecast, actual)
+
+    def days_with_weather_forecasts(self) -> Examples:
+        """Return `days`, each with the weather forecast for that day that was out at its midnight."""
+        assert self.weather is not None
+        days, site_state = self.days, copy.copy(self.days.site_state)
+        weather, to_come, site_state.weather = Weather(site_state.site), read_weather(self.weather), {}
+        for midnight in days.times.tolist():
+            while to_come and to_come[0].issued <= midnight:
+                weather.take(to_come.pop(0))
+            if (expected := weather.at(midnight)) and (ranges := expected.day_ranges(midnight)):
+                date = datetime.fromtimestamp(midnight + DAY // 2, site_state.site.zone).date().isoformat()
+                site_state.weather[date] = DayWeather(date, ranges)
+        return replace(days, site_state=site_state, _features={})
 
     def smart_persistence(self) -> Floats:
         return self.hour.starting_index({self.hour.persisted: self.hours.feature(self.hour.persisted)})
