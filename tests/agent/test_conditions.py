@@ -77,7 +77,7 @@ def test_no_dip_where_utc_midnight_falls_in_daylight(tmp_path):
 
 @pytest.mark.parametrize(("start", "lit"), [("2024-12-20", False), ("2024-06-20", True)])
 def test_polar_night_and_midnight_sun(tmp_path, start, lit):
-    site = Site("svalbard", 78.2, 15.6, 10, "Arctic/Longyearbyen", ("power", "ghi"))
+    site = Site("svalbard", 78.2, 15.6, 10, "Arctic/Longyearbyen", ("power", "ghi"), 6000)
     field = Field(tmp_path, site=site)
     with np.errstate(divide="raise", invalid="raise"):
         field.feed(history(days=3, step=60, site=site, start=start, cloudy=False)[["power", "ghi"]])
@@ -111,7 +111,10 @@ def test_late_repeated_and_shuffled_readings_each_count_once(tmp_path):
 def test_an_exception_in_one_forecast_is_logged_and_the_next_runs(
     tmp_path, monkeypatch, caplog, owner, name, flag
 ):
-    table, field = history(days=1)[["power"]]["2024-05-01 08:00":"2024-05-01 10:00"], Field(tmp_path)
+    table, field = (
+        history(days=1)[["power"]]["2024-05-01 08:00":"2024-05-01 10:00"],
+        Field(tmp_path, site=replace(BARN, capacity_w=6000)),
+    )
     field.feed(table[:-2])
     with monkeypatch.context() as patch:
         patch.setattr(owner, name, lambda *_: 1 / 0)

@@ -49,10 +49,10 @@ def test_an_impossible_value_is_left_out(variable, value):
 
 
 def test_one_bad_reading_degrades_the_forecast_until_the_next_good_one(tmp_path):
-    field = Field(tmp_path)
-    for minute, power in enumerate((3000, 1e308, 3001)):
+    field = Field(tmp_path, site=replace(BARN, capacity_w=5000))
+    for minute, power in enumerate((*range(2980, 3000), 1e308, 3001)):
         field.say(NOON + 60 * minute, power=power)
-    assert [each["quality"] for each in field.forecasts.values()] == ["ok", "degraded", "ok"]
+    assert [each["quality"] for each in field.forecasts.values()][-3:] == ["ok", "degraded", "ok"]
 
 
 def test_without_a_capacity_a_spike_is_left_out_but_a_new_level_is_believed():

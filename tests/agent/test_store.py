@@ -135,7 +135,7 @@ def test_a_damaged_store_is_set_aside_and_reported(tmp_path, caplog, damage, rea
 
 
 def test_a_state_that_makes_no_sense_costs_no_readings(tmp_path, caplog):
-    field = Field(tmp_path)
+    field = Field(tmp_path, site=replace(BARN, capacity_w=5000))
     morning(field)
     field.agent.stop()
     change(field.path, "UPDATE state SET json = '[1]' WHERE part LIKE 'clear_day/%'")

@@ -9,7 +9,8 @@ from sunahead_agent.engine.conditions import CLIMATOLOGY_AFTER, PERSISTENCE_AFTE
 from sunahead_agent.engine.figures import Indices, slot_figures
 from sunahead_agent.features.target import TYPICAL_INDEX, latest_index, usual_index
 from sunahead_agent.features.window import Window
-from sunahead_agent.forecast import OUTLOOK_HOURS
+from sunahead_agent.forecast import LEVELS, OUTLOOK_HOURS
+from sunahead_agent.observations import hidden_sky
 from sunahead_agent.observations.timeline import day_start
 from sunahead_agent.settings.site import Site
 from sunahead_agent.sky.reference import FULL_SUN, reference
@@ -20,12 +21,17 @@ _FRESH_WEIGHT, _FADING = 0.77, 7.5 * HOUR
 constant. Both were fitted to four stations' GHI in 2023."""
 _PERSISTENCE_BAND = np.array([-0.25, 0.0, 0.2])
 """How far p10, p50 and p90 lie from a held index."""
+_FIRST_MINUTES, _FIRST_DAYS, _ESTIMATED = 2.0, 1.3, 1.25
+"""The least factor between the median and either end of the band: until the sky is known, until the
+array's size is, and while the readings are estimates."""
 _OVERCAST_SHARE = 0.3
 """The index of an overcast hour, as a share of the past week's."""
 
 
 def hour_stand_in(window: Window, now: Conditions, flags: list[str]) -> Indices:
     """Choose the baseline for the next hour, and add its name to `flags`."""
+    if "no_scale" in flags:
+        return _nothing(4, 5)
     flags.append("persistence" if now.silence <= CLIMATOLOGY_AFTER else "climatology")
     if now.silence <= PERSISTENCE_AFTER:  # the readings are there, and it is the model that cannot be used
         return persistence(window, 4, 5)
@@ -34,6 +40,8 @@ def hour_stand_in(window: Window, now: Conditions, flags: list[str]) -> Indices:
 
 def outlook_stand_in(window: Window, flags: list[str]) -> Indices:
     """Choose the baseline for the outlook, and add its name to `flags`. Snow is expected to stay."""
+    if "no_scale" in flags:
+        return _nothing(OUTLOOK_HOURS, OUTLOOK_HOURS)
     snowed = "snow" in flags
     flags.append("persistence" if snowed else "climatology")
     return (persistence if snowed else climatology)(window, OUTLOOK_HOURS, OUTLOOK_HOURS)
@@ -41,7 +49,35 @@ def outlook_stand_in(window: Window, flags: list[str]) -> Indices:
 
 def with_blind_spots(indices: Indices, window: Window, now: Conditions) -> Indices:
     """Return the model's hour, allowing for what the readings cannot show."""
-    return indices
+    if now.hidden_sky is not None:
+        indices = _usual_sky(now.hidden_sky, len(indices.mean))
+        if not window.timeline.site.capacity_w:  # the curve itself may be too low
+            indices.quantiles[:, -1] *= _ESTIMATED
+    if "warming_up" in now.flags:
+        return _widened(indices, _FIRST_MINUTES)
+    if now.size_unknown:
+        return _widened(indices, _FIRST_DAYS)
+    return _widened(indices, _ESTIMATED) if now.blind else indices
+
+
+def _usual_sky(chances: Floats, slots: int) -> Indices:
+    """Return how the hour goes on, given the chance of each state of the sky now."""
+    quarters = hidden_sky.drifted(chances, 4)
+    rows = np.vstack((quarters.reshape(slots, 4 // slots, -1).mean(axis=1), quarters.mean(axis=0)))
+    quantiles = [np.interp(LEVELS, row.cumsum() - row / 2, hidden_sky.INDICES) for row in rows]
+    return Indices(rows[:-1] @ hidden_sky.INDICES, np.array(quantiles))
+
+
+def _widened(indices: Indices, factor: float) -> Indices:
+    """Keep p10 and p90 at least `factor` times from the median."""
+    low, median, high = np.sort(indices.quantiles, axis=1).T
+    band = np.minimum(low, median / factor), median, np.maximum(high, median * factor)
+    return Indices(indices.mean, np.column_stack(band))
+
+
+def _nothing(slots: int, rows: int) -> Indices:
+    """With no idea of the array's size, any watts would be invented."""
+    return Indices(np.zeros(slots), np.zeros((rows, len(LEVELS))))
 
 
 def persistence(window: Window, slots: int, rows: int) -> Indices:

@@ -12,9 +12,10 @@ from sunahead_agent.variables import VARIABLES
 SCHEMA = 1
 HINTS = {
     "negative": "Power is well below zero in daylight. If the meter counts production as negative, "
-    "set `sign = -1` for it under [[sensors]].",
-    "impossible": "Some readings are outside what is physically possible. Check each sensor's `unit` and, "
-    "for power, `capacity_w`.",
+    "set `sign = -1` for it under [[sensors]]. If it is a hybrid inverter that charges its battery, read the "
+    "panels' own power, or add the battery's as a second `power` table.",
+    "impossible": "Some readings are outside what is physically possible, or are a register's code for no "
+    "value, such as 65535. Check each sensor's `unit` and, for power, `capacity_w`.",
     "stuck": "A sensor has repeated one value through an hour of daylight, or since the night. "
     "Check the device, and give it an availability topic if it has one.",
     "night": "A sensor reports light in the night, which is taken as zero. If this is not a device's "

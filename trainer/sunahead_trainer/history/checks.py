@@ -11,7 +11,7 @@ from sunahead_agent.errors import InputError
 from sunahead_agent.settings.file import Settings
 from sunahead_agent.settings.site import Site
 from sunahead_agent.times import DAY, format_time
-from sunahead_agent.variables import SOLAR, VARIABLES
+from sunahead_agent.variables import LIMIT_SIGNALS, SOLAR, VARIABLES
 from sunahead_trainer.history.quality import faults
 from sunahead_trainer.history.quality.capacity import capacity_changes
 from sunahead_trainer.history.quality.faults import Track
@@ -21,7 +21,7 @@ from sunahead_trainer.history.table import seconds
 log = logging.getLogger(__name__)
 
 LEFT_OUT = {
-    "curtailed": "the `curtailed` flag is set",
+    "curtailed": "held back by a limit, and so only a lower bound",
     "stuck": "one value for too long",
     "impossible": "beyond the physical limits",
     "capped": "held at a level below the array's usual peak",
@@ -40,7 +40,7 @@ class Checked(NamedTuple):
     """A history after its checks, and what they took out of it."""
 
     table: pd.DataFrame
-    """The history, with NaN in place of each value that was left out."""
+    """The history, with NaN in place of each value that was left out. Curtailed power stays."""
     left_out: pd.DataFrame
     """A row for each value that was left out, with its `time`, `variable` and `cause`."""
 
@@ -65,6 +65,8 @@ def check_history(table: pd.DataFrame, settings: Settings, training: bool = True
     left_out = [pd.DataFrame({"time": table.index[:0], "variable": "", "cause": ""})]
     for variable, track in tracks.items():
         found = _findings(track, tracks)
+        if variable == "power" and tracks.keys() & set(LIMIT_SIGNALS):
+            found["curtailed"] = faults.curtailed(track, table) & ~found["impossible"]
         bad = np.zeros(len(track.values), bool)
         for cause in LEFT_OUT:
             if cause in found and (new := found[cause] & ~bad).any():
@@ -73,9 +75,10 @@ def check_history(table: pd.DataFrame, settings: Settings, training: bool = True
                 left_out.append(pd.DataFrame({"time": when, "variable": variable, "cause": cause}))
                 if training:
                     log.info("Left out %s: %s (%s).", _share(track, new), cause, LEFT_OUT[cause])
-        if bad.any():
+        # A lower bound is nothing to learn from, but it tells the clear-day curve and the sky something.
+        if (blanked := bad & ~found.get("curtailed", np.False_)).any():
             values = table[variable].to_numpy(float, copy=True)
-            values[rows[variable][bad]] = np.nan
+            values[rows[variable][blanked]] = np.nan
             checked[variable] = values
         if training:
             _require_possible(track, found["impossible"], site)
@@ -88,8 +91,6 @@ def _findings(track: Track, tracks: dict[str, Track]) -> dict[str, Bools]:
     found = {"impossible": faults.impossible(track), **faults.flat_stretches(track)}
     if track.variable in SOLAR:
         found |= faults.dead_stretches(track, tracks.get("temp_air"))
-    if track.variable == "power" and (flags := tracks.get("curtailed")):
-        found["curtailed"] = faults.curtailed(track, flags.times, flags.values)
     return found
 
 

@@ -73,6 +73,10 @@ def _minutes(answer: dict[str, Any]) -> pd.DataFrame:
 
 def at_source_resolution(minutes: pd.DataFrame) -> pd.DataFrame:
     """Turn a row for each minute into a tidy table with a row for each reading."""
+    if {"curtailed", "power"} <= set(minutes) and minutes["curtailed"].notna().any():
+        # A set flag holds for an hour, so one that the agent worked out itself must be seen to end.
+        free = minutes["curtailed"].isna() & minutes["power"].notna()
+        minutes = minutes.assign(curtailed=minutes["curtailed"].mask(free, 0.0))
     series = {name: values.dropna() for name, values in minutes.items() if values.notna().any()}
     if not series:
         return pd.DataFrame(index=pd.DatetimeIndex([], tz="UTC", name="time"))

@@ -6,11 +6,13 @@ import numpy as np
 import pandas as pd
 
 from sunahead_agent.arrays import Bools, Floats, Ints
+from sunahead_agent.observations.site_state import SiteState
 from sunahead_agent.settings.site import Site
 from sunahead_agent.sky.sun import sun_position
 from sunahead_agent.times import DAY, HOUR
-from sunahead_agent.variables import SOLAR, VARIABLES
+from sunahead_agent.variables import LIMIT_SIGNALS, SOLAR, VARIABLES
 from sunahead_trainer.history.parsers.intervals import usual_step
+from sunahead_trainer.history.table import rows
 
 SECONDS_PER_DEGREE = DAY // 360
 """The time in which the sun crosses one degree of longitude."""
@@ -138,13 +140,16 @@ def flat_stretches(track: Track) -> dict[str, Bools]:
     }
 
 
-def curtailed(track: Track, flag_times: Floats, flags: Floats) -> Bools:
-    """Mark the rows under a set flag.
-
-    A flag holds until the next one, for an hour at most, as in the agent.
-    """
-    latest = np.searchsorted(flag_times, track.times, "right") - 1
-    return (latest >= 0) & (flags[latest] > 0) & (track.times - flag_times[latest] < HOUR)
+def curtailed(track: Track, table: pd.DataFrame) -> Bools:
+    """Mark the power that the agent would take for a lower bound, by the limit signals in `table`."""
+    state = SiteState(track.site, table.index[0].timestamp(), {})
+    held = set()
+    for time, readings in rows(table[table.columns.intersection(["power", *LIMIT_SIGNALS])]):
+        before = state.rejected["curtailed"]
+        state.take(readings)
+        if state.rejected["curtailed"] > before:
+            held.add(time)
+    return np.isin(track.times, list(held))
 
 
 def dead_stretches(track: Track, air: Track | None) -> dict[str, Bools]:

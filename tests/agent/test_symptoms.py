@@ -1,0 +1,131 @@
+"""Output that is no array's never gets an `ok`, and never becomes the scale."""
+
+from dataclasses import replace
+
+import numpy as np
+import pandas as pd
+import pytest
+
+from sunahead_agent.sky.clearsky import clear_sky, on_plane
+from sunahead_agent.sky.sun import sun_position
+from sunahead_agent.times import parse_time
+from sunahead_trainer.history.table import seconds
+from sunahead_trainer.methods.examples import observe
+from tests.field import Field, figures
+from tests.homes import HOME, array, flagged, forecasts, scored, with_battery, with_limiter
+from tests.weather import BARN, history
+
+POWER = array(days=6)[["power"]]
+COUNTER = (POWER / 4).groupby((POWER.index - pd.Timedelta(hours=4)).date).cumsum()
+NOON = parse_time("2024-06-01T11:00:00Z")
+
+
+def as_power(values):
+    return values.to_frame("power")
+
+
+@pytest.mark.parametrize(
+    ("table", "flag", "named"),
+    [
+        (with_battery(POWER)[["power"]], "looks_limited", "export_limit_w"),
+        (with_limiter(POWER, base=900)[["power"]].clip(upper=2500), "looks_limited", "export_limit_w"),
+        (as_power(with_battery(POWER, 9000)["ac"]), "looks_like_battery", "battery"),
+        (
+            COUNTER,
+            "looks_like_counter",
+            "counter",
+        ),
+    ],
+)
+def test_output_that_is_no_arrays_gets_the_hint_that_mends_it(table, flag, named):
+    found, state = forecasts(table)
+    hours = scored(found, POWER)
+    assert flagged(hours, flag).all() and "ok" not in set(hours["quality"])
+    (hint,) = state.hints(table.index[-1].timestamp())
+    assert named in hint and ("export_limit_w" in hint) == (flag == "looks_limited")
+
+
+def test_a_mended_counter_is_forgiven():
+    table = pd.concat([COUNTER[:"2024-05-04 03:45"], POWER["2024-05-04 04:00":]])
+    assert not flagged(forecasts(table)[0]["2024-05-04 18:00":], "looks_like_counter").any()
+
+
+@pytest.mark.parametrize("site", [HOME, BARN], ids=["tropics", "north"])
+@pytest.mark.parametrize("cloudy", [False, True])
+def test_a_clean_array_of_any_orientation_gets_no_hint(site, cloudy):
+    light = history(days=5, site=site, cloudy=cloudy)
+    sun = sun_position(seconds(light.index) - 450, site.latitude, site.longitude)
+    sky = clear_sky(sun, site.altitude)._replace(
+        **{name: light[name].to_numpy() for name in ("ghi", "dni", "dhi")}
+    )
+    arrays = [on_plane(sun, sky, tilt, azimuth) for tilt in (40, 90) for azimuth in (0, 90, 180, 270)]
+    shaded = on_plane(sun, sky._replace(dni=np.where(sun.hour_angle > -10, 0, sky.dni)), 30, 180)
+    for plane in [*arrays, arrays[1] + arrays[3], np.minimum(arrays[1], 300) + arrays[3], shaded]:
+        state = observe(pd.DataFrame({"power": (5 * plane).round()}, light.index), site)
+        assert not state.hints(state.today)
+
+
+def test_an_array_that_is_switched_off_in_the_sun_is_not_ok():
+    table = POWER.copy()
+    table["2024-05-05 14:00":"2024-05-05 17:00"] = 0
+    found, _ = forecasts(table)
+    assert flagged(found["2024-05-05 14:00":"2024-05-05 17:00"], "zero_by_day").all()
+    assert found["quality"]["2024-05-05 13:45"] == found["quality"]["2024-05-05 17:15"] == "ok"
+
+
+@pytest.mark.parametrize("factor", [0.001, 0.1])
+def test_a_mended_unit_is_flagged_until_the_curve_has_followed(factor):
+    available = array(days=9, cloudy=False)[["power"]]
+    table = available.copy()
+    table[:"2024-05-06 04:00"] *= factor
+    hours = scored(forecasts(table)[0], available, since="2024-05-06")
+    sound = hours[hours["quality"] == "ok"]
+    assert flagged(hours[:20], "off_scale").all() and hours["quality"].iloc[-1] == "ok"
+    assert (sound["mean"] / sound["truth"]).between(0.7, 1.3).all()
+
+
+@pytest.mark.parametrize("capacity", [None, 50_000])
+@pytest.mark.parametrize(
+    "nonsense", [65535, 6553.5, 32767, -32768, 99999, 65531, 2**32 - 4, 429496727.1, 123456]
+)
+def test_a_registers_nonsense_in_place_of_zero_moves_no_forecast(nonsense, capacity):
+    site, table = replace(HOME, capacity_w=capacity), POWER[:"2024-05-04 16:00"]
+    dark = (table["power"] == 0) & (table.index > "2024-05-02" if nonsense == 123456 else True)
+    ours, clean = (observe(each, site) for each in (table.mask(dark, nonsense, axis=0), table))
+    assert ours.rejected == {"impossible": dark.sum()}
+    assert ours.timeline.peak_on("power", ours.today) == pytest.approx(
+        clean.timeline.peak_on("power", clean.today), rel=0.01
+    )
+
+
+def test_a_plant_whose_output_passes_through_a_registers_values_is_believed():
+    table = array(days=3, cloudy=False)[["power"]] * 15
+    for day, value in ((1, 65535), (2, 65100), (3, 32767)):
+        table.iloc[(table["power"][: 96 * day][-96:] - value).abs().argmin() + 96 * (day - 1)] = value
+    assert not observe(table, HOME).rejected
+
+
+def test_the_first_minute_has_a_wide_band_and_no_sky(tmp_path):
+    field = Field(tmp_path)
+    field.say(NOON, power=600)
+    forecast = field.forecast
+    assert (forecast["quality"], forecast["flags"]) == ("degraded", ["warming_up", "learning"])
+    assert forecast["hour"]["p10"] < 350 and forecast["hour"]["p90"] > 1100
+    assert forecast["cluster"] == {"id": -1, "name": "unknown"}
+    for minute in range(1, 20):
+        field.say(NOON + 60 * minute, power=600 + minute % 3)
+    assert (field.forecast["quality"], field.forecast["flags"]) == ("degraded", ["learning"])
+
+
+def test_no_watts_are_invented_before_the_first_output(tmp_path):
+    field = Field(tmp_path, "system", now="2024-06-01T10:20:00Z")
+    for issue in (field.forecast, field.last("outlook/power")):
+        assert (issue["quality"], issue["flags"]) == ("fallback", ["missing:power", "no_scale"])
+        assert not any(figures(issue))
+    assert field.forecast["cluster"]["id"] == -1
+
+
+def test_negative_power_by_day_names_the_battery_too(tmp_path):
+    field = Field(tmp_path)
+    field.say(NOON, power=-2150)
+    assert "battery" in field.health["hints"][0]
