@@ -37,6 +37,7 @@ def test_flags_give_a_file_whose_commented_examples_are_valid_too(tmp_path, suna
     )
     assert [sensor.variable for sensor in settings.sensors] == ["power", "battery_soc", "grid_power"]
     assert settings.outputs.evcc and settings.page.port == 8080
+    assert settings.weather.provider and settings.neighbours.nearest == 10
 
 
 def test_it_asks_again_after_a_wrong_answer_and_offers_the_nearest_zone(tmp_path, sunahead, monkeypatch):
@@ -101,16 +102,19 @@ def answered(sunahead, monkeypatch, answers, *arguments):
 def test_a_script_that_stops_at_the_capacity_gets_nothing_more_turned_on(sunahead, monkeypatch):
     _, settings, text = answered(sunahead, monkeypatch, "9800\n")
     assert (settings.site.capacity_w, settings.site.export_limit_w, settings.page.port) == (9800, None, None)
-    assert settings.outputs == OutputSettings() and "battery_soc" not in text
+    assert (
+        settings.outputs == OutputSettings() and "battery_soc" not in text and not settings.weather.provider
+    )
 
 
 def test_it_asks_about_battery_export_limit_and_outputs(sunahead, monkeypatch):
     result, settings, text = answered(
-        sunahead, monkeypatch, "9,8 kWp\nmaybe\nyes\n0\nevc\nHome Assistant, page\n"
+        sunahead, monkeypatch, "9,8 kWp\nmaybe\nyes\n0\nevc\nHome Assistant, page\ny\n"
     )
     assert "Answer yes or no" in result.err and 'Did you mean "evcc"' in result.err
     assert (settings.site.capacity_w, settings.site.export_limit_w, settings.page.port) == (9800, 0, 8080)
     assert settings.outputs == OutputSettings(home_assistant=True) and not settings.sensors
+    assert settings.weather.provider == "open-meteo" and not settings.neighbours.share
     assert all(part in text for part in ('"battery_soc"', '"grid_power"', "docs/available-power.md"))
 
 
@@ -140,7 +144,7 @@ def test_as_a_flag_it_gets_a_warning(tmp_path, sunahead):
 @pytest.mark.parametrize(("answer", "unit"), [("kw\n", "kW"), ("", None)])
 def test_it_asks_for_a_unit_of_power_that_the_sample_lacks(tmp_path, sunahead, monkeypatch, answer, unit):
     sample = write(tmp_path, local_export(history(3)[["power"]].set_axis(["AC_POWER"], axis=1)))
-    result, settings, text = answered(sunahead, monkeypatch, f"\n\n\n\n{answer}", sample)
+    result, settings, text = answered(sunahead, monkeypatch, "\n" * 5 + answer, sample)
     assert "unit of 'AC_POWER'" in result.err and ("To do" in text) == (unit is None)
     assert settings.history.columns == {"power": Column("AC_POWER", unit)}
 

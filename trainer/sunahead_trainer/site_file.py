@@ -60,6 +60,12 @@ _GRID = """\
 # variable = "grid_power"       # W at the grid meter, positive while importing
 # topic = "meter/power"
 """
+_NEIGHBOURS = """\
+# Sites nearby on the same broker see clouds before they arrive: see docs/neighbours.md.
+# [neighbours]
+# share = true                  # publish this site's place and sky for them
+# nearest = 10                  # use up to this many that share within 100 km
+"""
 _OTHER_TABLES = """\
 # [agent]
 # state_dir = "state"           # paths are relative to this file
@@ -77,6 +83,7 @@ class Setup(NamedTuple):
     site: Site
     battery: bool = False
     outputs: tuple[str, ...] = ()
+    weather: bool = False
 
     @property
     def may_be_limited(self) -> bool:
@@ -109,6 +116,8 @@ def site_text(setup: Setup, proposal: Proposal | None) -> str:
         _history_table(proposal, setup) if proposal else _HISTORY,
         _INPUTS.format(topic=site.topic("sensors")),
         *([_LIMITS + _BATTERY * setup.battery + _GRID] if setup.may_be_limited else []),
+        _weather_table(setup.weather),
+        _NEIGHBOURS,
         _output_tables(setup),
         _OTHER_TABLES,
     ]
@@ -135,20 +144,27 @@ def nearest_zone(latitude: float, longitude: float) -> str:
     return closest.split("\t")[2]
 
 
-def _output_tables(setup: Setup) -> str:
-    def line(text: str, on: bool) -> str:
-        return text if on else f"# {text}"
+def _weather_table(on: bool) -> str:
+    lines = [
+        "# A forecast improves the outlook. Its provider learns the site's place: see docs/weather.md.",
+        _switched("[weather]", on),
+        _switched('provider = "open-meteo"', on),
+        "",
+    ]
+    return "\n".join(lines)
 
+
+def _output_tables(setup: Setup) -> str:
     offered = [name for name in _CONSUMERS if "power" in setup.site.targets or name not in PLANNERS]
     page = "page" in setup.outputs
     lines = [
         "# The forecast in the form that other programs read: see docs/consumers.md.",
-        line("[outputs]", bool(set(setup.outputs) & set(offered))),
-        *(_entry(line(f"{name} = true", name in setup.outputs), _CONSUMERS[name]) for name in offered),
+        _switched("[outputs]", bool(set(setup.outputs) & set(offered))),
+        *(_entry(_switched(f"{name} = true", name in setup.outputs), _CONSUMERS[name]) for name in offered),
         "",
         "# A page that shows the forecast: see docs/page.md.",
-        line("[page]", page),
-        line("port = 8080", page),
+        _switched("[page]", page),
+        _switched("port = 8080", page),
         _entry('# host = "0.0.0.0"', "for the whole network; default: this machine alone"),
         "",
     ]
@@ -169,7 +185,7 @@ def _history_table(proposal: Proposal, setup: Setup) -> str:
         lines.append(_entry(f"timezone = {quoted(source.clock.zone)}", "of stamps without an offset"))
     if source.order:
         lines.append(_entry(f"date_order = {quoted(source.order)}", "day, month and year"))
-    combine = 'combine = "sum"' if proposal.adds_devices else '# combine = "sum"'
+    combine = _switched('combine = "sum"', proposal.adds_devices)
     lines += [
         _entry(
             f"# label = {quoted(source.clock.label)}", 'a stamp marks the "end" or "start" of its interval'
@@ -188,12 +204,14 @@ def _history_table(proposal: Proposal, setup: Setup) -> str:
             lines.append(_entry(f"# {setting_text(target, setting)}", "it follows the sun"))
     for variable, setting in source.offers.items():
         line = setting_text(variable, setting)
-        lines.append(
-            _entry(line if setup.may_be_limited else f"# {line}", "tells when the array is held back")
-        )
+        lines.append(_entry(_switched(line, setup.may_be_limited), "tells when the array is held back"))
     if source.unused:
         lines.append(_comment(f"Not used: {', '.join(source.unused[:_MOST_UNUSED])}"))
     return "\n".join([*lines, ""])
+
+
+def _switched(line: str, on: bool) -> str:
+    return line if on else f"# {line}"
 
 
 def _entry(line: str, comment: str) -> str:

@@ -98,6 +98,7 @@ def configure(parser: argparse.ArgumentParser) -> None:
     for key, (meaning, read) in _KEYS.items():
         parser.add_argument(_flag(key), type=read, help=meaning, nargs="+" if key == "targets" else None)
     parser.add_argument("--battery", action="store_true", help="the site has a battery")
+    parser.add_argument("--weather", action="store_true", help="fetch weather forecasts from Open-Meteo")
     parser.add_argument(
         "--publish", type=_outputs, metavar="LIST", help=f"outputs to turn on: any of {','.join(OUTPUTS)}"
     )
@@ -111,22 +112,10 @@ def run(options: argparse.Namespace) -> int:
     if options.targets:
         options.targets = tuple(name for names in options.targets for name in names)
     asking = options.latitude is None or options.longitude is None
-    site = _in_watts(_site(options, asking), "capacity_w", asking)
-    battery, outputs = options.battery, options.publish
-    if asking and "power" in site.targets:
-        battery = battery or bool(_ask("battery (whether the site has one: yes or no) [no]", _yes))
-        if options.export_limit_w is None:
-            site = _ask_key(site, "export_limit_w")
-    site = _in_watts(site, "export_limit_w", asking)
-    offered = [name for name in OUTPUTS if "power" in site.targets or name not in PLANNERS]
-    if asking and outputs is None:
-        outputs = _ask(f"outputs (any of {', '.join(offered)}) [none]", _outputs)
-    if unfit := [name for name in outputs or () if name not in offered]:
-        log.warning("%s needs the target power, and is left off.", " and ".join(unfit))
-    proposal = propose_history(site, sample) if sample else None
+    setup = _setup(_in_watts(_site(options, asking), "capacity_w", asking), options, asking)
+    proposal = propose_history(setup.site, sample) if sample else None
     if asking and proposal:
         proposal = _with_unit(proposal)
-    setup = Setup(site, battery, tuple(name for name in outputs or () if name in offered))
     options.out.write_text(site_text(setup, proposal), "utf-8")
     print(f"Wrote {options.out}")
     if setup.may_be_limited:
@@ -154,6 +143,25 @@ def _site(options: argparse.Namespace, asking: bool) -> Site:
         if asking and key not in given:
             site = _ask_key(site, key)
     return site
+
+
+def _setup(site: Site, options: argparse.Namespace, asking: bool) -> Setup:
+    """Add what can limit the array, the outputs and the weather, from the flags or the later questions."""
+    battery, outputs, weather = options.battery, options.publish, options.weather
+    offered = [name for name in OUTPUTS if "power" in site.targets or name not in PLANNERS]
+    if asking and "power" in site.targets:
+        battery = battery or _ask("battery (whether the site has one: yes or no) [no]", _yes)
+        if options.export_limit_w is None:
+            site = _ask_key(site, "export_limit_w")
+    site = _in_watts(site, "export_limit_w", asking)
+    if asking and outputs is None:
+        outputs = _ask(f"outputs (any of {', '.join(offered)}) [none]", _outputs)
+    if asking and not weather:
+        weather = _ask("weather (fetch forecasts from Open-Meteo, which learns the site's place) [no]", _yes)
+    for name in outputs or ():
+        if name not in offered:
+            log.warning("%s needs the target power, and is left off.", name)
+    return Setup(site, bool(battery), tuple(name for name in outputs or () if name in offered), bool(weather))
 
 
 def _in_watts(site: Site, key: str, asking: bool) -> Site:
