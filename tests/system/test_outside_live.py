@@ -27,6 +27,7 @@ from tests.updates.bench import keyed_site
 from tests.weather import BARN, history
 
 FIGURES = ["mean", "p10", "p50", "p90"]
+SIZED = replace(BARN, capacity_w=5000, tilt=30, azimuth=200)
 ACCESS_LIST = Path(__file__).parents[2] / "deploy/mosquitto/sunahead.acl"
 
 
@@ -143,11 +144,12 @@ def test_a_restart_and_silent_nights_change_nothing_that_was_learned(tmp_path):
     expected = api.backtest(table, field.settings, weather=weather, neighbours=tmp_path / "fleet")
     assert largest_difference(field.payloads("forecast/power"), expected.forecasts) < 0.1
     assert largest_difference(field.payloads("outlook/power"), expected.outlooks) < 0.1
+    assert field.health["outlook_skill"]["power"]["skill"] > 0
     assert not field.payloads("sky") and field.health["errors"] == 0
 
 
 def test_on_the_system_clock_new_weather_renews_the_outlook_and_a_repeat_keeps_its_age(tmp_path):
-    field = Field(tmp_path, "system", now="2024-06-01T00:10:20Z")
+    field = Field(tmp_path, "system", SIZED, now="2024-06-01T00:10:20Z")
     assert (field.health["weather"], field.last("outlook/power")["weather_issued"]) == (None, None)
     rows = [
         {"datetime": format_time(field.now // HOUR * HOUR + HOUR * n), "cloud_coverage": 100}
@@ -166,7 +168,7 @@ def test_on_the_system_clock_new_weather_renews_the_outlook_and_a_repeat_keeps_i
 
 
 def test_only_sound_daylight_is_shared_and_it_tells_no_watts(tmp_path):
-    field = field_with(tmp_path, NeighbourSettings(share=True))
+    field = field_with(tmp_path, NeighbourSettings(share=True), site=SIZED)
     table = history(days=2, step=60, cloudy=False)[["power"]].assign(curtailed=0.0)
     table.loc["2024-05-02 11:00":"2024-05-02 12:00", ["power", "curtailed"]] = 800.0, 1.0
     field.feed(table)

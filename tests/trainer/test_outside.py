@@ -126,7 +126,9 @@ def test_a_released_gra_svr_gets_its_days_from_the_hourly_forecast():
         lambda text: ("sep=;\n" + text.replace(",", ";").replace("512.5", "512,5") + ";;;\n").encode(
             "cp1252"
         ),
-        lambda text: ("# fetched by hand\n\n" + text.upper().replace(",", " , ") + "\n\n").encode(),
+        lambda text: (
+            "Forecasts as issued\n# a note\n\n" + text.upper().replace(",", " , ") + "\n\n"
+        ).encode(),
         lambda text: text.replace("T10:00:00Z", " 12:00+02:00").encode(),
     ],
 )

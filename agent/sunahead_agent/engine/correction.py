@@ -120,6 +120,7 @@ class Correction:
         self._squared_errors = 0.0, 0.0
         """Faded sums, before the correction and after it."""
         self._time = 0.0
+        self._state: dict[str, Any] | None = None
         self._last_layout: _Layout | None = None
         self._solved: tuple[tuple[str, ...], Floats] | None = None
 
@@ -172,7 +173,7 @@ class Correction:
         rows[..., self._layout(proposal.names).places] = proposal.terms * light[..., None]
         self._moments *= 0.5 ** (elapsed / self.recipe.half_life)
         self._moments[: len(rows)] += rows.swapaxes(1, 2) @ rows
-        self._solved = None
+        self._solved = self._state = None
 
         evidence = float(np.vdot(change, error)) / len(rows), float(np.vdot(change, change)) / len(rows)
         self._record = _faded(self._record, elapsed / _TRUST_HALF_LIFE, evidence)
@@ -183,13 +184,9 @@ class Correction:
         self._squared_errors = _faded(self._squared_errors, elapsed / _TRUST_HALF_LIFE, squares)
 
     def state(self) -> dict[str, Any]:
-        upper = np.triu_indices(len(self._moments[0]))  # the moments are symmetric
-        return {
-            "time": self._time,
-            "terms": [list(each) for each in self._last_used.items()],
-            "moments": pack(self._moments[:, upper[0], upper[1]]),
-            "record": pack(np.array((self._record, self._recent_record, self._squared_errors))),
-        }
+        """Return what has been learned as plain values, which are the same object until more is learned."""
+        self._state = self._state or self._packed()
+        return self._state
 
     def restore(self, state: Mapping[str, Any]) -> None:
         self._time = float(state["time"])
@@ -199,7 +196,16 @@ class Correction:
         self._moments[:, upper[0], upper[1]] = self._moments[:, upper[1], upper[0]] = unpack(state["moments"])
         pairs = [(first, second) for first, second in unpack(state["record"]).tolist()]
         self._record, self._recent_record, self._squared_errors = pairs
-        self._solved = self._last_layout = None
+        self._solved = self._last_layout = self._state = None
+
+    def _packed(self) -> dict[str, Any]:
+        upper = np.triu_indices(len(self._moments[0]))  # the moments are symmetric
+        return {
+            "time": self._time,
+            "terms": [list(each) for each in self._last_used.items()],
+            "moments": pack(self._moments[:, upper[0], upper[1]]),
+            "record": pack(np.array((self._record, self._recent_record, self._squared_errors))),
+        }
 
     def _layout(self, names: tuple[str, ...]) -> _Layout:
         if self._last_layout is None or self._last_layout.names != names:

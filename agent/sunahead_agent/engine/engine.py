@@ -285,6 +285,8 @@ class Engine:
         timeline = self._state.timeline
         today = min(max((self._state.today - timeline.origin) // DAY, 0), timeline.days - 1)
         peak = timeline.peak[variable].item(today)
+        if variable == "power" and self._state.clear_days[variable].unscaled:
+            peak = 0  # with no idea of the array's size, any watts would be invented
         return baselines.typical_sky(
             self.site, variable, peak if math.isfinite(peak) else FULL_SUN, start, slot, count
         )

@@ -14,7 +14,7 @@ from sunahead_agent.engine.learner import DAYLIGHT_COSINE, Chain, Example, Learn
 from sunahead_agent.engine.surroundings import Outside
 from sunahead_agent.features.target import TYPICAL_INDEX, latest_index, usual_index
 from sunahead_agent.features.window import Window, blocks, cached_per_window
-from sunahead_agent.forecast import MEAN
+from sunahead_agent.forecast import MEAN, P10, P90
 from sunahead_agent.observations.measured import measured_slots
 from sunahead_agent.observations.neighbours import Neighbour
 from sunahead_agent.observations.timeline import Timeline
@@ -48,6 +48,8 @@ _LIKENESS_KM = 40.0
 _OWN_GUESS = 0.25
 """What the guess of a site that cannot see its sky counts for, where a neighbour next door counts for one."""
 _BLIND_WEATHER_WEIGHT = 0.6
+_BAND_OF_IGNORANCE = 0.6
+"""From p10 to p90 in the clear-sky index, where nothing is known of the sky but the climate."""
 _LAST_MINUTE_AND_HOUR = np.hstack((blocks(1, 1), blocks(60, 1)))
 
 
@@ -74,9 +76,10 @@ class HourLearner(Learner):
         latest, usual, last_minute, last_hour, hour_angle = _own_sky(window)[0].tolist()
         if alone is not None:
             chain.correct(SENSORS, {WITHOUT_SENSORS: alone[:, None]})
-        day_shape = {"morning": math.sin(hour_angle), "noon": math.cos(hour_angle) - DAYLIGHT_COSINE}
-        own = _shared_terms(chain.index, latest, last_hour)
-        chain.correct(_OWN, {**own, **day_shape, "last_minute": last_minute - latest})
+        if not now.blind:
+            day_shape = {"morning": math.sin(hour_angle), "noon": math.cos(hour_angle) - DAYLIGHT_COSINE}
+            own = _shared_terms(chain.index, latest, last_hour)
+            chain.correct(_OWN, {**own, **day_shape, "last_minute": last_minute - latest})
         if outside.weather:
             terms = self._weather_terms(
                 outside.weather, now.time, chain.index, seen=not math.isnan(last_hour)
@@ -99,21 +102,27 @@ class HourLearner(Learner):
         return _with_index(figures, clear, chain.index)
 
     def from_outside(self, figures: Floats, window: Window, now: Conditions, outside: Outside) -> Floats:
-        """Return the rows of `hour_figures` for a site whose own readings do not show the sky."""
+        """Return the rows of `hour_figures` for a site whose own readings do not show the sky.
+
+        A narrow band, such as a bright lower bound gives, says that the site knows much even so. It then
+        goes only part of the way.
+        """
         clear, chain = self._start(figures, window)
+        own_guess = chain.index
+        doubt = min((figures[-1, P90] - figures[-1, P10]) / clear.mean() / _BAND_OF_IGNORANCE, 1)
         if outside.weather:
             expected, weight = outside.weather.index(self.variable, now.time + _middles(len(clear))[:-1])
             weight = weight * _BLIND_WEATHER_WEIGHT * self.corrections[WEATHER].trust
             chain.index = chain.index + weight * np.nan_to_num(expected - chain.index)
         if heard := [neighbour for neighbour in outside.neighbours if neighbour.fresh]:
             chain.correct(_STAND_IN, {"constant": 0.0, **_by_likeness(heard, chain.index)})
-        return _with_index(figures, clear, chain.index)
+        return _with_index(figures, clear, own_guess + doubt * (chain.index - own_guess))
 
-    def settle(self, timeline: Timeline, measured_until: float, learning: bool) -> None:
-        """Learn from each forecast whose hour has passed. Unless `learning`, they are only let go."""
+    def settle(self, timeline: Timeline, measured_until: float) -> None:
+        """Learn from each forecast whose hour has passed."""
         for end, issued, example in self.due(measured_until):
             count = len(example.clear)
-            measured = measured_slots(timeline, self.variable, issued, count) if learning else None
+            measured = measured_slots(timeline, self.variable, issued, count)
             if measured is not None and self.same_scale(example, timeline, end):
                 self.teach(end, example, measured[:, None], emphasis=_SLOTS / count)
 

@@ -10,12 +10,13 @@ import numpy as np
 
 from sunahead_agent.arrays import Floats
 from sunahead_agent.engine import baselines
-from sunahead_agent.engine.conditions import STALE_AFTER, Conditions
+from sunahead_agent.engine.conditions import Conditions
 from sunahead_agent.engine.energy import day_energies
 from sunahead_agent.engine.figures import Indices, hour_figures, slot_figures
 from sunahead_agent.engine.hour_learning import HourLearner
+from sunahead_agent.engine.learner import shows_sky, teaches
 from sunahead_agent.engine.outlook_learning import TEACHING_PERIOD, OutlookLearner
-from sunahead_agent.engine.scoring import LimitedShare, Pending, Scorecard
+from sunahead_agent.engine.scoring import Pending, Scorecard
 from sunahead_agent.engine.surroundings import Outside
 from sunahead_agent.features.target import latest_index
 from sunahead_agent.features.window import DIMMEST, Window, cached_per_window
@@ -35,6 +36,8 @@ _STALE_WEATHER = DAY + HOUR
 """Seconds. A provider that issues once a day is not yet late at this age."""
 _MOST_RESCALING = 1.1
 """The outlook is renewed once the target's full-sun value has changed by this factor."""
+_UNCORRECTED = (*OUTAGES, "no_scale", "model_error")
+"""With these flags a baseline stands in for a reason that no news of the sky can mend."""
 _NEGLIGIBLE_WEIGHT = 0.02
 _SENSORS = tuple(name for name in VARIABLES if name not in LIMIT_SIGNALS)
 
@@ -60,7 +63,6 @@ class Issuer:
         self.scorecard = Scorecard(variable)
         self.hour_learner = HourLearner(variable)
         self.outlook_learner = OutlookLearner(variable)
-        self.limited = LimitedShare()
         self._model = model
         self._variable = variable
         self._target = model.targets[variable]
@@ -78,16 +80,15 @@ class Issuer:
         return outlook is None or (forecast is not None and not forecast.is_like(outlook))
 
     def inherit(self, other: "Issuer") -> None:
-        """Take over what another model's issuer has learned of the weather, the neighbours and limits."""
+        """Take over what another model's issuer has learned of the weather and the neighbours."""
         self.hour_learner.inherit(other.hour_learner)
         self.outlook_learner.inherit(other.outlook_learner)
-        self.limited = other.limited
 
     def settle(self, timeline: Timeline, measured_until: float) -> None:
         """Score, and learn from, all that was forecast for the time up to `measured_until`."""
         self.scorecard.settle(timeline, measured_until)
-        self.hour_learner.settle(timeline, measured_until, self.limited.small)
-        self.outlook_learner.settle(timeline, measured_until, self.limited.small)
+        self.hour_learner.settle(timeline, measured_until)
+        self.outlook_learner.settle(timeline, measured_until)
 
     def forecast(self, window: Window, now: Conditions, outside: Outside) -> Forecast:
         """Issue the next hour. `window` ends at the issue time."""
@@ -112,13 +113,14 @@ class Issuer:
             figures = hour_figures(indices, clear, slot)
             hour_clear = sum(clear.tolist()) / count
             if hour_clear:
-                figures = self._learned(figures, window, now, outside, by_model=quality != "fallback")
+                figures = self._learned(
+                    figures, window, now._replace(quality=quality, flags=tuple(flags)), outside
+                )
             if hour_clear > DIMMEST * self._forecast_basis.peak:
                 self._next_hour = figures[-1] / hour_clear
-        cluster = self._cluster if now.sky_seen else UNKNOWN_CLUSTER
         return Forecast(
             self._variable, now.time, now.time, slot, figures[:-1],
-            self._model.id, cluster, quality, (*flags, *window.flags), figures[-1],
+            self._model.id, self._sky(now), quality, (*flags, *window.flags), figures[-1],
         )  # fmt: skip
 
     def outlook(self, window: Window, now: Conditions, outside: Outside) -> Outlook:
@@ -134,19 +136,22 @@ class Issuer:
         else:
             indices = Indices(prediction.mean[0], prediction.quantiles[0])
         slots = slot_figures(indices, window.clear_ahead(60, OUTLOOK_HOURS)[0])
-        # Under snow the sky says nothing of the output.
-        weather = None if "snow" in flags else outside.weather
+        # Under snow, or with no idea of the array's size, the sky says nothing of the output.
+        weather = None if "snow" in flags or "no_scale" in flags else outside.weather
         weather_issued = _weather_issued(weather, now.time, flags)
-        own_sky = quality != "fallback" and not now.blind
-        keep = own_sky and now.silence <= STALE_AFTER and now.time % TEACHING_PERIOD == 0
+        now = now._replace(quality=quality)
+        keep = teaches(now) and now.time % TEACHING_PERIOD == 0
         learner = self.outlook_learner
-        slots = learner.corrected(slots, window, now.time, weather, self._next_hour, own_sky, keep)
+        slots = learner.corrected(slots, window, now, weather, self._next_hour, keep)
         return Outlook(
             self._variable, now.time, now.time - now.time % HOUR, HOUR, slots,
-            self._model.id, self._cluster or UNKNOWN_CLUSTER, quality, (*flags, *window.flags),
+            self._model.id, self._sky(now), quality, (*flags, *window.flags),
             *day_energies(slots, now.time, window.timeline.site.zone, learner.energy_calibration),
             weather_issued,
         )  # fmt: skip
+
+    def _sky(self, now: Conditions) -> Cluster:
+        return self._cluster if self._cluster and now.sky_seen else UNKNOWN_CLUSTER
 
     def _basis(self, window: Window, now: Conditions, outside: Outside) -> _Basis:
         return _Basis(now.quality == "fallback", window.peak(self._variable).item(), outside.weather)
@@ -161,24 +166,18 @@ class Issuer:
             flags.append("model_error")
             return None
 
-    def _learned(
-        self, figures: Floats, window: Window, now: Conditions, outside: Outside, by_model: bool
-    ) -> Floats:
+    def _learned(self, figures: Floats, window: Window, now: Conditions, outside: Outside) -> Floats:
         """Correct and calibrate the rows of `hour_figures`. Those on the slot grid are kept to learn from."""
-        on_grid = now.time % (self._model.slot or now.slot) == 0
-        if on_grid:
-            self.limited.note(now.time, now.blind or "curtailed" in now.flags)
-        if not by_model or now.blind:
-            sky_unknown = now.blind or now.quality == "fallback"
-            if sky_unknown and not any(flag in OUTAGES for flag in now.flags):
-                return self.hour_learner.from_outside(figures, window, now, outside)
+        if any(flag in _UNCORRECTED for flag in now.flags):
             return figures
-        heard = now.silence <= STALE_AFTER
-        keep = heard and on_grid
-        # While the target is silent the other sensors stand in for it, so they cannot be done without.
-        alone = self._without_sensors(window, len(figures) - 1, keep) if heard else None
+        if not shows_sky(now):
+            return self.hour_learner.from_outside(figures, window, now, outside)
+        keep = teaches(now) and now.time % (self._model.slot or now.slot) == 0
+        # While the target is silent or held back, the other sensors stand in for it and keep their weight.
+        alone = self._without_sensors(window, len(figures) - 1, keep) if teaches(now) else None
         figures = self.hour_learner.corrected(figures, window, now, outside, alone, keep)
-        self.scorecard.calibration.apply(figures)
+        if not now.blind:
+            self.scorecard.calibration.apply(figures)
         if keep:
             held = latest_index(window).item() * window.clear_ahead(15, 4).sum() / 4
             self.scorecard.pending[now.time] = Pending(figures, float(held))

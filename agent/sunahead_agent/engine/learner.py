@@ -1,11 +1,14 @@
 """What the hour's and the outlook's learning share: corrections, and forecasts that will teach them."""
 
+import functools
 from collections.abc import Iterator, Mapping
-from typing import Any, NamedTuple
+from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
 from sunahead_agent.arrays import Floats
+from sunahead_agent.engine.conditions import STALE_AFTER, Conditions
 from sunahead_agent.engine.correction import Correction, Proposal, Recipe, Terms
 from sunahead_agent.engine.packing import pack, unpack
 from sunahead_agent.features.window import HIGHEST_INDEX
@@ -17,7 +20,18 @@ _MOST_RESCALING = 1.25
 """A forecast teaches nothing if the site's full-sun value has since changed by more than this factor."""
 
 
-class Example(NamedTuple):
+def shows_sky(now: Conditions) -> bool:
+    """Tell whether the forecast rests on a sensor that sees the sky, be it the target's or another."""
+    return now.sky_seen and now.quality != "fallback"
+
+
+def teaches(now: Conditions) -> bool:
+    """Tell whether a forecast's error is the model's own: it had fresh, true readings of the target."""
+    return now.quality != "fallback" and not now.blind and now.silence <= STALE_AFTER
+
+
+@dataclass(frozen=True)
+class Example:
     """A forecast, or one day of an outlook, that waits for its measurements."""
 
     peak: float
@@ -29,7 +43,9 @@ class Example(NamedTuple):
     published: Floats
     """Whatever else its learner needs of each row."""
 
+    @functools.cached_property
     def state(self) -> list[Any]:
+        """The example as plain values. It is in every snapshot until it has taught, so they are made once."""
         proposals = {name: proposal.state() for name, proposal in self.proposals.items()}
         return [self.peak, pack(self.clear), proposals, pack(self.published)]
 

@@ -10,9 +10,10 @@ import numpy as np
 from sunahead_agent.arrays import Floats, Ints
 from sunahead_agent.engine import energy
 from sunahead_agent.engine.calibration import Calibration
+from sunahead_agent.engine.conditions import Conditions
 from sunahead_agent.engine.correction import Recipe, Terms
 from sunahead_agent.engine.figures import moved
-from sunahead_agent.engine.learner import DAYLIGHT_COSINE, Chain, Example, Learner
+from sunahead_agent.engine.learner import DAYLIGHT_COSINE, Chain, Example, Learner, shows_sky
 from sunahead_agent.engine.packing import pack, unpack
 from sunahead_agent.features.target import TYPICAL_INDEX
 from sunahead_agent.features.window import DIMMEST, Window, blocks, cached_per_window
@@ -72,18 +73,16 @@ class OutlookLearner(Learner):
         self,
         slots: Floats,
         window: Window,
-        time: int,
+        now: Conditions,
         weather: ExpectedSky | None,
         next_hour: Floats | None,
-        own_sky: bool,
         keep: bool,
     ) -> Floats:
         """Return the hourly `slots` after all corrections, and with `keep` learn from them later.
 
         `next_hour` has the `FIGURES` of the forecast of the same issue time as clear-sky indices, if by day.
-        `own_sky` tells whether `slots` come from a model whose readings show the sky.
         """
-        clear = window.clear_ahead(60, OUTLOOK_HOURS)
+        time, clear = now.time, window.clear_ahead(60, OUTLOOK_HOURS)
         chain = Chain(self.corrections, slots[None, :, MEAN] / np.where(clear > 0, clear, 1))
         elapsed = time % HOUR / HOUR
         overlap = np.zeros(OUTLOOK_HOURS)
@@ -94,11 +93,11 @@ class OutlookLearner(Learner):
             fading = np.exp(-np.maximum(_LEADS - elapsed, 0) / _MEMORY_HOURS)
             departure = (next_hour[MEAN] - chain.index[0, int(clear[0, 0] == 0)]) * fading
             chain.index = np.maximum(chain.index + departure, 0)
-        if own_sky:
+        if shows_sky(now) and not now.blind:
             chain.correct(_OWN, _own_terms(window, chain.index, departure))
         informed = np.zeros(OUTLOOK_HOURS)
         if weather:
-            terms, informed = self._weather_terms(weather, window, time, chain.index, own_sky)
+            terms, informed = self._weather_terms(weather, window, time, chain.index, shows_sky(now))
             if informed.any():
                 chain.correct(WEATHER, terms)
 
@@ -113,8 +112,8 @@ class OutlookLearner(Learner):
             self._keep(window, time, chain, np.column_stack((slots, _LEADS, kinds)), overlap == 0)
         return slots
 
-    def settle(self, timeline: Timeline, measured_until: float, learning: bool) -> None:
-        """Score each day of an outlook that has passed. Unless `learning`, nothing else is taken from it."""
+    def settle(self, timeline: Timeline, measured_until: float) -> None:
+        """Score, and learn from, each day of an outlook that has passed."""
         measured_hour = None
         for end, issued, example in self.due(measured_until):
             measured_hour = measured_hour or functools.cache(functools.partial(self._measured, timeline))
@@ -123,9 +122,8 @@ class OutlookLearner(Learner):
             if np.isnan(measured).all() or not self.same_scale(example, timeline, end):
                 continue
             self._score(end, issued, leads, example.published[:, MEAN] - measured, measured_hour)
-            if learning:
-                self.teach(end, example, measured[None])
-                self._calibrate(example.published, measured)
+            self.teach(end, example, measured[None])
+            self._calibrate(example.published, measured)
 
     def weather_weight(self) -> float:
         """Return the share of the way to the weather forecast that the outlook goes at long leads."""

@@ -12,14 +12,12 @@ from sunahead_agent.engine.figures import with_their_mean
 from sunahead_agent.forecast import FIGURES, MEAN
 from sunahead_agent.observations.measured import measured_slots
 from sunahead_agent.observations.timeline import Timeline
-from sunahead_agent.times import DAY, HOUR
+from sunahead_agent.times import HOUR
 
 _REMEMBERED_HOURS = 1500
 """Scored forecasts behind the live skill: about a month of them at 15 minutes."""
 _NO_ERROR = 1e-6
 """A baseline whose errors come to less than this has made none, and no skill over it is defined."""
-_LIMITS_HALF_LIFE = 3 * DAY
-_MOST_LIMITED = 0.1
 
 
 class Pending(NamedTuple):
@@ -78,32 +76,3 @@ class Scorecard:
             for issued, figures, held in state["pending"]
             if issued <= until
         }
-
-
-class LimitedShare:
-    """How much of the last days' daylight an array spent held back.
-
-    Where that is much, the hours that can be measured are the dull ones. Whatever learned from them would
-    forecast too little for all hours.
-    """
-
-    def __init__(self) -> None:
-        self._time = 0
-        self._limited = self._all = 0.0
-
-    @property
-    def small(self) -> bool:
-        return self._limited <= _MOST_LIMITED * self._all
-
-    def note(self, time: int, limited: bool) -> None:
-        """Count one issue time in daylight, unless it has just been counted."""
-        if time != self._time:
-            kept = 0.5 ** (max(time - self._time, 0) / _LIMITS_HALF_LIFE)
-            self._time, self._limited, self._all = time, kept * self._limited + limited, kept * self._all + 1
-
-    def state(self) -> list[float]:
-        return [self._time, self._limited, self._all]
-
-    def restore(self, state: list[float]) -> None:
-        time, self._limited, self._all = map(float, state)
-        self._time = int(time)

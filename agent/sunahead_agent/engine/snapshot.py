@@ -50,12 +50,11 @@ def take_snapshot(state: SiteState, model: str, issuers: Mapping[str, Issuer]) -
             key = f"errors/{name}/{forgotten + first:012}"
             parts[key] = errors[max(first, 0) : first + _ERRORS_PER_PART]
         parts[f"outlook/{name}"] = issuer.outlook_learner.state()
-        parts[f"limited/{name}"] = issuer.limited.state()
         for path, learner in _learners(name, issuer).items():
             for key, correction in _corrections(path, learner).items():
                 parts[key] = correction.state()
             for (end, issued), example in learner.examples.items():
-                parts[f"example/{path}/{end}/{issued}"] = example.state()
+                parts[f"example/{path}/{end}/{issued}"] = example.state
     return parts
 
 
@@ -128,8 +127,6 @@ def _restore_learning(issuers: Mapping[str, Issuer], parts: Snapshot, now: float
     for name, issuer in issuers.items():
         if f"outlook/{name}" in parts:
             issuer.outlook_learner.restore(parts[f"outlook/{name}"])
-        if f"limited/{name}" in parts:
-            issuer.limited.restore(parts[f"limited/{name}"])
         for path, learner in _learners(name, issuer).items():
             for key, correction in _corrections(path, learner).items():
                 if key in parts:

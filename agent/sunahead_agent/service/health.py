@@ -4,7 +4,7 @@ import math
 from collections import Counter
 from typing import Any
 
-from sunahead_agent.engine.engine import Engine
+from sunahead_agent.engine.engine import Engine, Skill
 from sunahead_agent.service.memory import resident_mb
 from sunahead_agent.times import format_time
 from sunahead_agent.variables import VARIABLES
@@ -34,11 +34,15 @@ def health(engine: Engine, now: float | None, rejected: Counter[str]) -> dict[st
         "model": engine.model.id,
         "sensors": _ages(engine, now),
         "rejected": dict(rejected),
-        "skill": {
-            variable: {"skill": _rounded(skill, 4), "hours": hours}
-            for variable, (skill, hours) in engine.skill().items()
-        },
+        "skill": _skills(engine.skill()),
+        "outlook_skill": _skills(engine.outlook_skill()),
         "memory_mb": resident_mb(),
+    }
+
+
+def _skills(skills: dict[str, Skill]) -> dict[str, Any]:
+    return {
+        variable: {"skill": _rounded(skill, 4), "hours": hours} for variable, (skill, hours) in skills.items()
     }
 
 

@@ -2,6 +2,7 @@
 
 import gzip
 import io
+import re
 import zlib
 from collections.abc import Sequence
 from pathlib import Path
@@ -18,6 +19,8 @@ from sunahead_trainer.history.table import seconds
 _TIMES = ("issued", "time")
 _LIGHT = ("ghi", "cloud_cover")
 _NO_VALUE = ("", "na", "n/a", "#n/a", "nan", "null", "none", "-")
+_HEADER = re.compile(r"(?=.*\bissued\b)(?=.*\btime\b)", re.IGNORECASE)
+"""Finds the line of column names beneath any title."""
 _GZIP_MARK = b"\x1f\x8b"
 _FORM = "It needs the columns `issued`, `time`, and `ghi` or `cloud_cover`; see docs/weather.md."
 
@@ -34,9 +37,10 @@ def read_weather(path: Path) -> list[WeatherForecast]:
         ) from None
     lines = to_utf8(data, HistorySettings())[0].decode().split("\n")
     lines = ["" if line.lstrip().startswith(("#", "sep=")) or not line.strip() else line for line in lines]
-    above = next((number for number, line in enumerate(lines) if line), None)
-    if above is None:
+    filled = [number for number, line in enumerate(lines) if line]
+    if not filled:
         raise InputError(f"{path}: is empty. {_FORM}")
+    above = next((number for number in filled if _HEADER.match(lines[number])), filled[0])
     try:
         cells = pd.read_csv(
             io.StringIO("\n".join(lines[above:])),
@@ -55,7 +59,7 @@ def read_weather(path: Path) -> list[WeatherForecast]:
 
 def weather_forecasts(table: pd.DataFrame, source: str, row_word: str = "row") -> list[WeatherForecast]:
     """Group a table's rows by `issued`. Errors name the `source`, and a row by `row_word` and its label."""
-    table = table.rename(columns=lambda name: str(name).strip().lower())
+    table = table.rename(columns=lambda name: re.sub(r"[\s-]+", "_", str(name).strip().lower()))
     table = table.loc[:, ~table.columns.duplicated()]
     if not set(_TIMES) <= set(table.columns) or not set(_LIGHT) & set(table.columns):
         raise InputError(f"{source}: has the columns {', '.join(table.columns[:12])}. {_FORM}")
