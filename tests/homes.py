@@ -1,4 +1,4 @@
-"""Made-up homes: an array behind a load, a battery and limits, and what the engine makes of them."""
+"""A made-up array for simulated homes, and what the engine makes of its readings."""
 
 import functools
 from dataclasses import replace
@@ -24,33 +24,6 @@ STEP = 15
 def array(days=9, seed=0, **options):
     """The available power, with the light beside it."""
     return history(days, STEP, HOME, "2024-05-01T04:00", seed, **options)[["power", "ghi"]]
-
-
-def load(table, base=450, seed=0):
-    """A noisy base load, with an appliance now and then."""
-    random = np.random.default_rng(seed)
-    appliances = pd.Series(random.random(len(table)) < 0.03).rolling(3, min_periods=1).max().to_numpy()
-    return (base * random.normal(1, 0.03, len(table)) + 1200 * appliances).round(1)
-
-
-def with_battery(table, export_limit=0.0, watt_hours=6000, ceiling=100, **loads):
-    """The battery takes the surplus until it is full. `ac` is what a hybrid inverter gives to the house."""
-    stored, lines = 0.3 * watt_hours, []
-    for available, used in zip(table["power"], load(table, **loads), strict=True):
-        room, left = ceiling / 100 * watt_hours - stored, stored - 0.1 * watt_hours
-        charging = np.clip(available - used, -left * 60 / STEP, room * 60 / STEP)
-        stored += charging * STEP / 60
-        power = min(available, used + charging + export_limit)
-        lines.append((power, round(100 * stored / watt_hours), used + charging - power, power - charging))
-    return pd.DataFrame(lines, table.index, ["power", "battery_soc", "grid_power", "ac"]).round(1)
-
-
-def with_limiter(table, **loads):
-    """No battery: a controller moves the inverter's limit with the load."""
-    used = load(table, **loads)
-    power = np.minimum(table["power"], used)
-    limit = np.where(table["power"] > used, used, 6000)
-    return pd.DataFrame({"power": power, "power_limit": limit, "grid_power": used - power})
 
 
 @functools.cache

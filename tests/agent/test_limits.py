@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
+from benchmarks.homes.simulation import with_battery, with_limiter
 from sunahead_agent.observations import hidden_sky
 from sunahead_agent.observations.reading import Basis, Reading
 from sunahead_agent.observations.site_state import SiteState
@@ -17,18 +18,7 @@ from sunahead_trainer.history.table import rows
 from sunahead_trainer.methods.examples import TrainingData, observe
 from sunahead_trainer.remote.readings import pull
 from tests.field import Field
-from tests.homes import (
-    HOME,
-    STATED,
-    array,
-    bias,
-    flagged,
-    forecasts,
-    rmse,
-    scored,
-    with_battery,
-    with_limiter,
-)
+from tests.homes import HOME, STATED, array, bias, flagged, forecasts, rmse, scored
 from tests.updates.test_pull import Site
 
 ARRAY = array()

@@ -6,13 +6,14 @@ import numpy as np
 import pandas as pd
 import pytest
 
+from benchmarks.homes.simulation import with_battery, with_limiter
 from sunahead_agent.sky.clearsky import clear_sky, on_plane
 from sunahead_agent.sky.sun import sun_position
 from sunahead_agent.times import parse_time
 from sunahead_trainer.history.table import seconds
 from sunahead_trainer.methods.examples import observe
 from tests.field import Field, figures
-from tests.homes import HOME, array, flagged, forecasts, scored, with_battery, with_limiter
+from tests.homes import HOME, array, flagged, forecasts, scored
 from tests.weather import BARN, history
 
 POWER = array(days=6)[["power"]]
