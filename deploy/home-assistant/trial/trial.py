@@ -8,6 +8,7 @@ import contextlib
 import json
 import re
 import socket
+import time
 from datetime import UTC, datetime
 from types import SimpleNamespace
 
@@ -187,6 +188,19 @@ def test_the_form_refuses_what_does_not_fit_and_a_second_entry(home):
     assert next_message(home, "sensors") == {"power": 3500, "ghi": 700}
     again = home.assistant.api("/api/config/config_entries/flow", {"handler": "sunahead"})
     assert again["reason"] == "already_configured"
+
+
+def test_a_change_counts_for_its_time_and_half_a_sum_is_not_sent(home):
+    topic, west = "sunahead/home/sensors", "/api/states/sensor.west_roof"
+    with rig.subscriber(home.port, topic) as client:
+        client.expect(topic)
+        time.sleep(5)  # a third of the interval
+        before = home.assistant.api(west)
+        home.assistant.api(west, before | {"state": "4200"})
+        assert 4000 < client.expect(topic)["power"] < 6000
+        home.assistant.api(west, before | {"state": "unavailable"})
+        assert client.expect(topic, lambda readings: "power" not in readings) == {"ghi": 700}
+        home.assistant.api(west, before)
 
 
 def test_the_energy_dashboard_has_the_forecast(home):
