@@ -6,7 +6,7 @@ import { HOUR, calendarFor, capitalised, duration, element, instant, percent, sc
 const REFRESH_MS = 5000;
 const QUALITY = { ok: "All is well", degraded: "Less sure than usual", fallback: "Rough guess" };
 const TARGETS = { power: "Power", ghi: "GHI", dni: "DNI" };
-const MERE_NEWS = ["weather"]; // flags that the cards below already show
+const MERE_NEWS = ["weather", "weather:forecast"]; // flags that only say that all goes as it should
 
 let data = null; // the agent's last answer
 let calendar = null;
