@@ -122,7 +122,7 @@ class Trial:
                 health = self._retained("health")
                 assert ("sent" not in health) == release, "the wrong version runs"
                 assert (health["model"], health["store"]["set_aside"]) == (model, None), health
-                assert self._pulled()["power"].dropna().equals(readings["power"])
+                assert self._pulled()["power"].dropna().to_dict() == readings["power"].to_dict()
                 assert len(pi.run("ls -d /opt/sunahead/release-*").split()) == 1
 
             pi.write("/home/pi/sunahead/bad.toml", "[site]\nid = 1\n")
