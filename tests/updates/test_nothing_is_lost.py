@@ -127,6 +127,19 @@ def test_a_mistake_in_the_site_file_costs_nothing_once_it_is_mended(tmp_path, be
     assert bench.last("forecast/power")["hour"]["mean"] == pytest.approx(undisturbed, rel=0.05)
 
 
+def test_every_part_of_what_was_learned_comes_back_after_a_mistake(tmp_path, before):
+    def learned(site):
+        bench = Bench(keyed_site(tmp_path, site=site))
+        snapshot = bench.agent.engine.snapshot()
+        bench.agent.stop()
+        return snapshot
+
+    first = learned(BARN)
+    for mistake in ({"targets": ("ghi",)}, {"longitude": 115.8}):
+        assert learned(replace(BARN, **mistake)) != first
+        assert learned(BARN) == first
+
+
 def test_a_model_that_cannot_be_read_returns_without_a_restart(tmp_path, before):
     (graph,) = (tmp_path / MODELS).glob(f"2-*/{GRAPH}")
     with FailingDisk(graph, 0, errno.EIO, lasting=True).in_use():

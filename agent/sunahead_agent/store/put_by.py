@@ -1,8 +1,8 @@
 """Keeps what was learned under other settings, so that a mistake in the site file destroys nothing.
 
-A snapshot's parts fall into sets, each of which holds on one *basis*. A target's scores hold for one
-model at one geometry, and all the rest for one geometry. When the basis changes, the set that no longer
-holds is put by, as one more part of the snapshot. When its basis returns, so does the set.
+A snapshot's parts fall into sets, each of which holds on one *basis*. Every part holds for one
+geometry, some for one target there, and some of those for one model. When a basis changes, the set that
+no longer holds is put by, as one more part of the snapshot. When its basis returns, so does the set.
 """
 
 import json
@@ -10,10 +10,12 @@ from typing import NamedTuple
 
 from sunahead_agent.engine.snapshot import MODEL_PARTS, Snapshot
 
+_TARGET_PARTS = ("limited", "lasting_correction")
+"""These kinds of part belong to a target, under any model."""
 _PREFIX = "put_by/"
 """Such a part is a running number, and the set as JSON text, which takes less memory than its values."""
 _MOST_BYTES = 2**20
-"""Beyond this the oldest sets go. A set takes about 100 kB, and little if its basis did not last."""
+"""Beyond this the oldest sets go. A set takes up to some 200 kB, and little if its basis did not last."""
 
 
 class Recalled(NamedTuple):
@@ -71,7 +73,9 @@ def _sets(snapshot: Snapshot) -> dict[str, Snapshot]:
         if not name.startswith(_PREFIX):
             kind, _, rest = name.partition("/")
             target = rest.partition("/")[0]
-            basis = f"{geometry} {snapshot.get('model')} {target}" if kind in MODEL_PARTS else geometry
+            basis = f"{geometry} {target}" if kind in (*MODEL_PARTS, *_TARGET_PARTS) else geometry
+            if kind in MODEL_PARTS:
+                basis += f" {snapshot.get('model')}"
             sets.setdefault(basis, {})[name] = part
     return sets
 
