@@ -49,6 +49,8 @@ class Recipe:
     first_trust: float = 0.0
     trust_evidence: float = 0.02
     """The sum of squared proposals that counts as much as the first trust."""
+    full_trust_slope: float = 1.0
+    """The slope that earns full trust. A lower one suits an input whose record understates its worth."""
     alarm_half_life: float = DAY
     """The memory of the recent record, which cuts the trust when an input suddenly goes wrong."""
     largest_change: float = 1.0
@@ -132,7 +134,7 @@ class Correction:
         slope = (agreement + evidence * self.recipe.first_trust) / (size + evidence)
         evidence *= _ALARM_EVIDENCE
         recent_slope = (recent_agreement + evidence) / (recent_size + evidence)
-        return max(min(slope, recent_slope / _ALARM_SLOPE, 1.0), 0.0)
+        return max(min(slope / self.recipe.full_trust_slope, recent_slope / _ALARM_SLOPE, 1.0), 0.0)
 
     @property
     def error_ratio(self) -> float | None:

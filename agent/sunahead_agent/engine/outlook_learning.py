@@ -37,6 +37,7 @@ _RECIPES = {
         first_weights={WEATHER_LEVEL: 0.6, "level_soon": 0.1},
         first_trust=1,
         trust_evidence=0.5,
+        full_trust_slope=0.7,  # a few days of snow or haze pull the slope down for weeks
         alarm_half_life=4 * DAY,
         outlasts_model=True,
     ),

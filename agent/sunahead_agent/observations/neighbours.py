@@ -122,10 +122,10 @@ class Neighbours:
         return tuple(found)
 
     def state(self) -> list[Any]:
-        """Return the first hour's worth of each sender's skies, as plain values."""
+        """Return the first hour's worth of the nearest senders' skies, as plain values."""
         return [
             [name, *sender.place, [int(time) for time in sender.times[:60]], sender.indices[:60].tolist()]
-            for name, sender in self._senders.items()
+            for name, sender in list(self._senders.items())[: self._settings.count]
         ]
 
     def _admit(self, sky: Sky) -> _Sender | None:
