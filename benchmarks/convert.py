@@ -29,7 +29,10 @@ YEARS = (1, 3, 10)
 
 
 def write_export(path: Path, years: int) -> int:
-    """As a German logger has it: local stamps with the day first, semicolons, decimal commas and kW."""
+    """Write one-minute rows as a German logger does, and return their number.
+
+    The file has local stamps with the day first, semicolons, decimal commas and kW.
+    """
     times = pd.date_range("2014-01-01", periods=years * 525_600, freq="min", tz="UTC")
     sky = reference(SITE, seconds(times) - 30)
     cloud = np.random.default_rng(0).uniform(0.3, 1, len(times))
@@ -43,7 +46,10 @@ def write_export(path: Path, years: int) -> int:
 
 
 def convert(path: Path, status: int) -> tuple[float, float]:
-    """Seconds and peak MB. A small process starts it, since Linux counts a parent's peak into its child's."""
+    """Convert the file, and return the seconds and the peak MB that it took.
+
+    A small process starts the command, since Linux counts a parent's peak into its child's.
+    """
     site, out = write_site(path.parent, SITE), path.with_name("tidy.csv")
     command = [sys.executable, "-m", "sunahead_trainer", "convert", path, "--site", site, "--out", out]
     script = (

@@ -191,10 +191,14 @@ def test_one_output_measured_twice_is_never_added(tmp_path):
     assert "nearly the same" in refusal(tmp_path, text, SUM)
 
 
-def test_devices_named_in_a_row_above_the_names(tmp_path):
-    body = local_export(pd.DataFrame({1: EAST.cumsum(), 2: EAST, 3: WEST.cumsum(), 4: WEST})).partition("\n")[
-        2
+def test_devices_named_in_rows_above_the_names(tmp_path):
+    parts = [EAST, WEST / 2, WEST / 2]
+    body = local_export(pd.concat([one for part in parts for one in (part.cumsum() / 4, part)], axis=1))
+    head = [
+        ",SN: 11,SN: 11,SN: 12,SN: 12,SN: 13,SN: 13",
+        ",11,11,12,12,13,13",
+        ",Total yield,Power" * 3,
+        ",Counter,Analog" * 3,
+        "Time" + ",Wh,W" * 3,
     ]
-    head = ",Box 3,Box 3,Box 2,Box 2\n,11,11,12,12\n,Yield,Power,Yield,Power\n"
-    head += ",Counter,Analog,Counter,Analog\nTime,Wh,W,Wh,W\n"
-    assert_same(read(tmp_path, head + body), PLANT)
+    assert_same(read(tmp_path, "\n".join([*head, *body.splitlines()[1:]])), PLANT)

@@ -43,6 +43,10 @@ HEADINGS = {
     "spaces in names": lines(
         "Timestamp         Pac   Load Power", DAY + " " + CLOCK + " {w:6.0f} {other:12.0f}"
     ),
+    "a heading out of line": lines(
+        "Date (local)     Time   Pac    Pdc    Uac     Iac",
+        DAY + " " + CLOCK + " {w:6.0f} {other:6.0f}    230      1",
+    ),
     "flush left": lines(
         "Date      Time   House load  PV Power (W)  Volts",
         DAY + "  " + CLOCK + "  {other:<12.0f}{w:<14.0f}230",
@@ -183,6 +187,7 @@ def test_days_of_the_year_run_on_into_the_next(tmp_path):
 def test_a_day_to_a_row(tmp_path, caplog, title, headings, divisor):
     days = pd.DataFrame(POWER.power.to_numpy().reshape(3, 48) / divisor, STARTS[::48].date, headings)
     text = title + days.assign(Total=days.sum(axis=1), Quality="A").rename_axis("date").to_csv()
+    text += "Total," + ",".join(map(str, days.sum())) + ",,\n"
     assert "a day to a row" in refusal(tmp_path, text)
     assert_same(obey(tmp_path, text, caplog)[0], POWER)
 

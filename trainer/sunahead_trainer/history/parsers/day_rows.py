@@ -6,6 +6,7 @@ from dataclasses import replace
 
 import numpy as np
 import pyarrow as pa
+import pyarrow.compute as pc
 
 from sunahead_agent.arrays import Floats
 from sunahead_agent.times import DAY, HOUR, MINUTE
@@ -16,6 +17,7 @@ from sunahead_trainer.history.parsers.units import is_unit
 _FEWEST_TIMES = 12
 """Fewer headings than this cannot cover the daylight by hours."""
 _HEADING_ROWS = 40
+_A_TOTAL = r"(?i)\b(total|sum|summe|gesamt)\b"
 _CLOCK = re.compile(r"(\d\d?):(\d\d)(?::00)? ?(?:([ap])\.?m)?", re.IGNORECASE)
 _NUMBERED = re.compile(r"(\D*)(\d+(?:[.,]\d+)?)(\D*)")
 
@@ -30,8 +32,8 @@ def with_a_row_for_each_time(sheet: Sheet) -> Sheet:
     for row, cells in enumerate(sheet.head(_HEADING_ROWS)):
         if any(spelling_of(cell) == "stamp" for cell in cells) and not any(map(_CLOCK.fullmatch, cells)):
             continue
-        for _, run in itertools.groupby(range(len(cells)), lambda number: _pattern(cells[number])):  # noqa: B023
-            columns = list(run)
+        for _, run in itertools.groupby(enumerate(cells), lambda numbered: _pattern(numbered[1])):
+            columns = [number for number, _ in run]
             times = _times_of_day([cells[number] for number in columns])
             if times is not None and _has_whole_days(sheet, row, columns):
                 return _unfolded(sheet, row, columns, times)
@@ -78,7 +80,7 @@ def _has_whole_days(sheet: Sheet, heading_row: int, times: list[int]) -> bool:
     for number, column in enumerate(sheet.columns):
         if number not in times:
             sample = sample_of(column[heading_row + 1 :], 10)
-            stamps = [cell for cell in sample if spelling_of(cell) in ("date", "stamp", "clock")]
+            stamps = [cell for cell in sample if spelling_of(cell) in ("date", "stamp", "clock", "serial")]
             if len({tuple(_CLOCK.findall(cell)[:1]) for cell in stamps}) > 1:
                 return False
             dated |= 2 * len(stamps) > len(sample)
@@ -86,11 +88,13 @@ def _has_whole_days(sheet: Sheet, heading_row: int, times: list[int]) -> bool:
 
 
 def _unfolded(sheet: Sheet, heading_row: int, columns: list[int], times: Floats) -> Sheet:
+    """Give each cell under the headings in `columns` a row of its own, beside its day's other cells."""
     *above, headings = sheet.head(heading_row + 1)
-    days = len(sheet) - heading_row - 1
-    day_of_row = np.repeat(np.arange(days), len(columns)) + heading_row + 1
+    is_total = pc.match_substring_regex(sheet.columns[0], _A_TOTAL).to_numpy()
+    day_rows = np.flatnonzero(~is_total[heading_row + 1 :]) + heading_row + 1
+    days, day_of_row = len(day_rows), np.repeat(day_rows, len(columns))
     others = [number for number in range(len(sheet.columns)) if number not in columns]
-    others = [number for number in others if not re.search(r"(?i)total|sum|gesamt", headings[number])]
+    others = [number for number in others if not re.search(_A_TOTAL, headings[number])]
     names = [headings[number] for number in others] + ["start of interval", "reading"]
     clocks = [f"{int(time // HOUR):02}:{int(time % HOUR // MINUTE):02}" for time in times]
     readings = pa.chunked_array([part for number in columns for part in sheet.columns[number].chunks])

@@ -70,13 +70,17 @@ def with_one_name_for_the_stamp(row: list[str], stamp: int, cells_of_data: int) 
 
 
 def _names_row(rows: list[list[str]], filled: list[int], wanted: set[str]) -> int | None:
-    """Pick the row with the most distinct names, from the block just above the data if that has any."""
+    """Pick the row of names, from the block just above the data if that has any.
+
+    A row that mostly names variables goes first, since one of serial numbers may have more distinct cells.
+    """
 
     def merit(row: int) -> tuple[int, ...]:
         cells = {rows[row][number] for number in filled} - {""}
         names = {cell for cell in cells if not is_number(cell) and not is_unit(cell)}
         return (
             bool(cells) and not rows[row][0].startswith(("#datatype", "#group", "#default")),
+            2 * sum(bool(ranks(rows[row][number])) for number in filled) >= len(filled),
             len(names),
             len(wanted & set(map(plain, cells))),
             sum(max(ranks(name).values(), default=0) for name in names),
@@ -86,7 +90,7 @@ def _names_row(rows: list[list[str]], filled: list[int], wanted: set[str]) -> in
     used = [row for row, cells in enumerate(rows) if any(cells)]
     after_blank = [row for row in used if all(map(any, rows[row : used[-1]]))]
     best = max(after_blank, key=merit, default=None)
-    if best is not None and not merit(best)[1]:
+    if best is not None and not merit(best)[2]:
         best = max(used, key=merit)
     return best
 
@@ -116,6 +120,8 @@ def _second_row(
     if len(worded) != 1 or abs(worded[0] - names_row) != 1 or set(cells(names_row)) <= set(VARIABLES):
         return None
     (row,) = worded
+    if all(map(is_number, cells(row))):
+        return None
     if not all(rows[one][min(time)] for one in (row, names_row)):
         # One text over all columns, such as the plant's name, adds nothing; under them, it is their quantity.
         return (

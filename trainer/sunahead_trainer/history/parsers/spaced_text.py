@@ -69,7 +69,7 @@ class _Columns:
     def names(self, line: str) -> list[str] | None:
         """Split a line of the heading, or return None if its words cannot be matched to the columns."""
         # Numbers of one width line up by chance, so either they or the heading must show padding.
-        in_line = self.lined_up and (self._padded or "  " in line) and not self._straddles(line)
+        in_line = self.lined_up and (self._padded or "  " in line) and not self._is_out_of_line(line)
         placed = self._by_position(line) if in_line else None
         stamp = () if self.clock is None else (self.clock - 1, self.clock)
         if placed and all(cell for number, cell in enumerate(placed) if number not in stamp):
@@ -80,6 +80,7 @@ class _Columns:
         return placed if "  " in line else None
 
     def _by_count(self, words: list[str]) -> list[str] | None:
+        """Take a word for each column. A date and its clock time may have one name, or two that say so."""
         if self.clock is None or len(words) <= self.clock:
             return words if len(words) == self.count else None
         over_date, over_clock = words[self.clock - 1 : self.clock + 1]
@@ -90,15 +91,16 @@ class _Columns:
         return None
 
     def _overlaps(self, word: re.Match[str]) -> np.ndarray:
+        """Return the characters that the word shares with each column, or less than 0 for the gap to it."""
         return np.minimum(self._ends, word.end()) - np.maximum(self._starts, word.start())
 
-    def _straddles(self, line: str) -> bool:
-        """Tell whether a word stands over two columns, other than a date and its clock time."""
+    def _is_out_of_line(self, line: str) -> bool:
+        """Tell whether a word stands over two columns, or words that lie apart stand over one."""
         for word in _WORD.finditer(line):
             under = np.flatnonzero(self._overlaps(word) > 0)
             if len(under) > 2 or (len(under) == 2 and under[1] != self.clock):
                 return True
-        return False
+        return any(cell not in line for cell in self._by_position(line))
 
     def _by_position(self, line: str) -> list[str]:
         cells = [""] * self.count
