@@ -152,3 +152,7 @@ def test_a_healthy_agent_logs_its_first_reading_and_the_forecast_after_it(tmp_pa
     reading, forecast = caplog.messages
     assert reading == "The first reading has come, on 'sunahead/barn/sensors': power 3000 W"
     assert f"is {field.forecasts['2024-06-01T11:01:00Z']['hour']['mean']:.0f} W (" in forecast
+
+
+def test_before_the_messages_clock_has_a_time_nothing_looks_wrong(tmp_path):
+    assert Field(tmp_path).health["hints"] == []

@@ -201,7 +201,8 @@ class Agent:
     def _report(self) -> None:
         with self._surviving("The health message"):
             rejected, uptime = self._rejected(), self._steady()
-            standing = [*self._clock.hints(), *self.engine.hints(self._clock.now or 0)]
+            now = self._clock.now
+            standing = [] if now is None else [*self._clock.hints(), *self.engine.hints(now)]
             hints = self._hints.update(uptime, rejected - self._reported, self._reader.new_hints(), standing)
             self._reported = rejected
             document = health(self.engine, self._clock.now, rejected) | {
