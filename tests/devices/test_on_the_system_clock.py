@@ -13,7 +13,7 @@ from tests.devices.bench import EXAMPLES, NOON, RELEASED_EXAMPLES, Bench
 
 def last_words(folder, tables, script, seconds):
     """`script` gives each second's topics and payloads. Returns the forecast, health and stored minutes."""
-    settings = replace(Bench(tables).settings, agent=AgentSettings(state_dir=folder))
+    settings = replace(Bench(tables, capacity_w=5000).settings, agent=AgentSettings(state_dir=folder))
     now, sent = NOON, {}
     agent = Agent(settings, None, lambda m: sent.update({m.topic: m.payload}), lambda: now, lambda: now)
     for second in range(0, seconds + 1, 10):
@@ -41,7 +41,8 @@ def test_changes_are_stored_as_their_time_weighted_means(tmp_path):
 
 def test_power_under_a_limit_is_left_out_and_flagged(tmp_path):
     def script(second):
-        limit = [("inverter/roof/ch0/active_PowerLimit", 40)] if second == 600 else []
+        percent = {0: 100, 600: 40}.get(second)
+        limit = [("inverter/roof/ch0/active_PowerLimit", percent)] if percent else []
         return [*limit, ("inverter/roof/ch0/P_AC", 300 if second >= 600 else 700 + second % 70)]
 
     forecast, health, _ = last_words(tmp_path, RELEASED_EXAMPLES["ahoydtu"], script, 900)
