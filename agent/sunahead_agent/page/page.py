@@ -34,8 +34,8 @@ _TYPES = {
 }
 _JSON = "application/json"
 _SHOWN_HEALTH = (
-    "time", "model", "sensors", "rejected", "hints", "skill", "outlook_skill", "weather", "neighbours",
-    "errors", "uptime_s", "memory_mb",
+    "schema", "site", "time", "sent", "model", "sensors", "rejected", "hints", "skill", "outlook_skill",
+    "weather", "neighbours", "errors", "uptime_s", "memory_mb",
 )  # fmt: skip
 """The page has no login, so it shows only these keys: none of the control protocol's, and no path."""
 _MEASURED_STEP = 5 * MINUTE
