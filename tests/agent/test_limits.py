@@ -94,6 +94,14 @@ def test_output_above_a_limit_refutes_it(signals):
     assert set(found["2024-05-04 14:30":]["quality"]) == {"ok"}
 
 
+def test_a_limit_in_percent_counts_from_the_first_word_of_it():
+    state = SiteState(HOME, NOON, {})
+    for minute in range(40):
+        signals = {"relative_limit": 40, "curtailed": 1, "power": 600 + minute % 3}
+        state.take([Reading(NOON + 60 * minute, *each) for each in signals.items()])
+    assert state.rejected == {"curtailed": 40}
+
+
 def test_the_curve_of_an_array_that_faces_east_is_carried_through_its_limited_afternoons():
     import pvlib
 

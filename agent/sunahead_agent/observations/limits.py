@@ -46,6 +46,8 @@ class LimitDetector:
         self._sensors = sensors
         self._ceiling = 100.0
         """The state of charge at which the battery last came to rest."""
+        self._steady = (0.0, 0.0)
+        """The level that output has kept to under a limit in percent, and since when."""
         self._held = (0.0, 0.0, 0.0)
         """The relative limit, the output and the time, when that limit was last seen to hold the output."""
 
@@ -76,23 +78,23 @@ class LimitDetector:
             return bool(self._latest("curtailed", time))
         if percent >= 100 or self._latest("curtailed", time) == 0:
             return False
+        slack, (level, since) = _STEADY * power + _SLACK_W, self._steady
+        if abs(power - level) > slack or time < since:
+            self._steady = level, since = power, time
+        sensor = self._sensors["relative_limit"]
+        lately = sensor.values_during(time - QUARTER, time)
         # The inverter's rating is not known, but it is no less than the most that it has given.
-        lately = self._sensors["relative_limit"].values_during(time - QUARTER, time)
         if power < _UNDER * highest * min(lately) / 100 - _SLACK_W:
             return False
-        if min(lately) < max(lately):  # a controller is moving it
-            self._held = percent, power, time
-            return True
         # A standing limit shows as steady output. Once output has passed that level, it is not in force.
         held_percent, held_power, held_at = self._held
-        slack = _STEADY * power + _SLACK_W
         if percent == held_percent and 0 <= time - held_at < DAY / 2:
             return abs(power - held_power) <= 2 * slack
-        before = self._sensors["power"].values_during(time - QUARTER, time)
-        if len(before) > 0 and all(abs(power - other) <= slack for other in before):
+        if time - since >= QUARTER:
             self._held = percent, power, time
             return True
-        return False
+        # Until it can show, a limit that has just been set or moved is believed.
+        return min(lately) < max(lately) or sensor.value_at(time - QUARTER, _SIGNAL_LASTS) is None
 
     def _at_export_limit(self, time: float, power: float, peak: float) -> bool:
         if self._export_limit is None:
