@@ -49,7 +49,15 @@ def emulated_python(work: Path, architecture: str) -> list[str]:
     """Return the command of a Python that runs this checkout's agent on a Pi 3's or a Pi 2's processor."""
     root = work / architecture
     # A host's OpenBLAS settings name x86 kernels, and compiling Python anew is slow under emulation.
-    environment = ["env", "-u", "OPENBLAS_CORETYPE", "-u", "OPENBLAS_L2_SIZE", "-u", "PYTHONDONTWRITEBYTECODE"]
+    environment = [
+        "env",
+        "-u",
+        "OPENBLAS_CORETYPE",
+        "-u",
+        "OPENBLAS_L2_SIZE",
+        "-u",
+        "PYTHONDONTWRITEBYTECODE",
+    ]
     if architecture == "arm64":
         environment.append(f"PYTHONPATH={CHECKOUT}/agent:{work}/arm64-packages")
         return [

@@ -113,6 +113,8 @@ def test_the_first_minute_has_a_wide_band_and_no_sky(tmp_path):
     assert (forecast["quality"], forecast["flags"]) == ("degraded", ["warming_up", "learning"])
     assert forecast["hour"]["p10"] < 350 and forecast["hour"]["p90"] > 1100
     assert forecast["cluster"] == {"id": -1, "name": "unknown"}
+    tomorrow = field.last("outlook/power")["slots"][24]
+    assert tomorrow["p90"] > 3.5 * tomorrow["p10"] and tomorrow["p90"] > 1.9 * tomorrow["mean"]
     for minute in range(1, 20):
         field.say(NOON + 60 * minute, power=600 + minute % 3)
     assert (field.forecast["quality"], field.forecast["flags"]) == ("degraded", ["learning"])
@@ -123,7 +125,10 @@ def test_no_watts_are_invented_before_the_first_output(tmp_path):
     for issue in (field.forecast, field.last("outlook/power")):
         assert (issue["quality"], issue["flags"]) == ("fallback", ["missing:power", "no_scale"])
         assert not any(figures(issue))
-    assert field.forecast["cluster"]["id"] == -1
+        assert issue["cluster"]["id"] == -1
+    field.say(power=600)
+    field.wait(60)
+    assert field.last("outlook/power")["slots"][24]["mean"] > 200
 
 
 def test_negative_power_by_day_names_the_battery_too(tmp_path):

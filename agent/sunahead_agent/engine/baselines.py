@@ -53,11 +53,14 @@ def with_blind_spots(indices: Indices, window: Window, now: Conditions) -> Indic
         indices = _usual_sky(now.hidden_sky, len(indices.mean))
         if not window.timeline.site.capacity_w:  # the curve itself may be too low
             indices.quantiles[:, -1] *= _ESTIMATED
+    return with_first_doubts(_widened(indices, _ESTIMATED) if now.blind else indices, now)
+
+
+def with_first_doubts(indices: Indices, now: Conditions) -> Indices:
+    """Keep the band of an hour or an outlook wide until the sky and the array's size are known."""
     if "warming_up" in now.flags:
         return _widened(indices, _FIRST_MINUTES)
-    if now.size_unknown:
-        return _widened(indices, _FIRST_DAYS)
-    return _widened(indices, _ESTIMATED) if now.blind else indices
+    return _widened(indices, _FIRST_DAYS) if now.size_unknown else indices
 
 
 def _usual_sky(chances: Floats, slots: int) -> Indices:

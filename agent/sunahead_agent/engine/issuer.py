@@ -134,7 +134,7 @@ class Issuer:
         if prediction is None:
             quality, indices = "fallback", baselines.outlook_stand_in(window, flags)
         else:
-            indices = Indices(prediction.mean[0], prediction.quantiles[0])
+            indices = baselines.with_first_doubts(Indices(prediction.mean[0], prediction.quantiles[0]), now)
         slots = slot_figures(indices, window.clear_ahead(60, OUTLOOK_HOURS)[0])
         # Under snow, or with no idea of the array's size, the sky says nothing of the output.
         weather = None if "snow" in flags or "no_scale" in flags else outside.weather
