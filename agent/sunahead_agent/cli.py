@@ -9,7 +9,7 @@ from collections.abc import Sequence
 from pathlib import Path
 
 from sunahead_agent.errors import InputError, RunError, exit_status, is_machine_fault
-from sunahead_agent.service.limits import QuietLog
+from sunahead_agent.service.rate_limits import QuietLog
 from sunahead_agent.settings.file import load_settings
 
 

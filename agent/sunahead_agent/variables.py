@@ -4,6 +4,8 @@ from typing import NamedTuple
 
 
 class Variable(NamedTuple):
+    """A variable's standard unit, and the range of values that is physically possible in it."""
+
     unit: str
     lowest: float
     highest: float

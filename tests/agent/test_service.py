@@ -13,7 +13,7 @@ from sunahead_agent.messages import Message
 from sunahead_agent.service import credentials
 from sunahead_agent.service.broker import back_off
 from sunahead_agent.service.inbox import Inbox
-from sunahead_agent.service.limits import QuietLog
+from sunahead_agent.service.rate_limits import QuietLog
 from sunahead_agent.settings.file import load_settings
 from sunahead_agent.settings.mqtt import MqttSettings
 from sunahead_trainer.cli import COMMANDS

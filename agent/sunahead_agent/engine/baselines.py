@@ -1,4 +1,4 @@
-"""The forecasts that stand in when the model cannot be used, as clear-sky indices."""
+"""The forecasts that stand in when the model cannot be used or the sky is hidden, as clear-sky indices."""
 
 import math
 

@@ -38,9 +38,9 @@ class Conditions(NamedTuple):
     heard: float
     """The time of the last reading of the target, or of a sensor that can stand in for it."""
     blind: bool = False
-    """The latest readings do not show the sky, so the site's own errors neither correct nor teach."""
+    """The target's own readings do not show the sky, so the site's own errors neither correct nor teach."""
     sky_seen: bool = True
-    """False while no sensor tells the sky's cluster."""
+    """False while no sensor at all, not even a light sensor, tells the sky's cluster."""
     hidden_sky: Floats | None = None
     """While the array is held back and no light sensor helps: the chance of each state of the sky."""
     size_unknown: bool = False

@@ -172,6 +172,7 @@ class ClearDay:
         timeline.set_clear_day(self._variable, day, np.maximum(curve, floor), peak)
 
     def state(self) -> dict[str, Any]:
+        """The keys are those of the store's format, where a prior is called a seed. -1 stands for NaN."""
         return {
             "level": self._level,
             "days": np.nan_to_num(self._days, nan=-1).tolist(),

@@ -11,7 +11,8 @@ class Basis(Enum):
     ESTIMATED = "estimated"
     """It is a sum in which some part, such as a silent inverter, was worked out from the others."""
     LOWER_BOUND = "lower_bound"
-    """The array was held back, and could have given at least this."""
+    """The array was held back, and could have given at least this. A source may say so itself; for MQTT
+    devices, `limits.py` works it out from their signals."""
 
 
 class Reading(NamedTuple):

@@ -126,6 +126,7 @@ class Screening:
         return [flag for flag in flags if not (flag == "zero_by_day" and self._outage.cause)]
 
     def state(self) -> dict[str, Any]:
+        """The keys are those of the store's format, which is older than the names of the detectors."""
         return {
             "plateaus": {name: vars(run).copy() for name, run in self._runs.items() if run.count},
             "cover": vars(self._outage).copy(),

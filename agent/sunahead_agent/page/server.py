@@ -55,6 +55,8 @@ class Resource(NamedTuple):
 
 @dataclass
 class _Connection:
+    """One client, from its request to the end of the answer."""
+
     peer: str
     deadline: float
     request: bytes = b""

@@ -6,7 +6,7 @@ from collections import Counter, deque
 from collections.abc import Callable
 
 from sunahead_agent.messages import Message
-from sunahead_agent.service.limits import Allowance
+from sunahead_agent.service.rate_limits import Allowance
 
 LARGEST_PAYLOAD = 2**20
 """A payload of more bytes than this is dropped unread."""

@@ -15,7 +15,7 @@ from sunahead_agent.sensors.causes import Cause
 from sunahead_agent.sensors.payloads import decode
 from sunahead_agent.sensors.sky import read_sky, sky_message, sky_sender
 from sunahead_agent.sensors.weather import Hourly, WeatherReader, native_document, read_native
-from sunahead_agent.service.limits import Allowance
+from sunahead_agent.service.rate_limits import Allowance
 from sunahead_agent.settings.file import Settings
 from sunahead_agent.settings.weather import OPEN_METEO_CREDIT
 from sunahead_agent.store.weather_archive import WeatherArchive

@@ -34,6 +34,8 @@ Outcome = Callable[[str], dict[str, Any]]
 
 
 class _Loaded(NamedTuple):
+    """A model that has passed its checks, and where it came from."""
+
     model: Model
     folder: str | None
     """Its name among the pushed models, or None for the one that the agent was started with."""

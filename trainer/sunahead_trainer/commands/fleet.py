@@ -61,11 +61,11 @@ def run(options: argparse.Namespace) -> int:
 
 def _train(options: argparse.Namespace, sites: list[Path]) -> int:
     # The other actions need none of the libraries that these load.
-    from sunahead_trainer.fleet.job import Recipe
+    from sunahead_trainer.fleet.job import TrainingOptions
     from sunahead_trainer.fleet.training import train_site
     from sunahead_trainer.fleet.workers import cluster, local
 
-    recipe = Recipe(options.method, options.effort, options.until)
+    recipe = TrainingOptions(options.method, options.effort, options.until)
     with cluster(options.dask, options.jobs) if options.dask else local(options.jobs) as workers:
         outcomes = each(sites, lambda site: train_site(site, recipe, workers, options.force), workers.at_once)
         return _report(outcomes, sites, ("trained", "skipped"))

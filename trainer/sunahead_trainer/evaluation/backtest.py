@@ -17,7 +17,7 @@ from sunahead_agent.model.model import Model
 from sunahead_agent.observations.site_state import SiteState
 from sunahead_agent.settings.site import Site
 from sunahead_agent.times import HOUR, QUARTER, format_time, slot_for
-from sunahead_trainer.evaluation.outside import NOTHING_OUTSIDE, Feed, OutsideHistory
+from sunahead_trainer.evaluation.outside import NOTHING_OUTSIDE, OutsideFeed, OutsideHistory
 from sunahead_trainer.history.table import require_targets, rows, step_of
 from sunahead_trainer.methods.examples import blank_site_state
 from sunahead_trainer.progress import progress
@@ -69,7 +69,7 @@ def run_backtest(
     first = (start or table.index[0]).timestamp()
     slots = {name: model.slot or slot_for(step_of(table[name])) for name in site.targets}
     state = blank_site_state(table, site, model.priors)
-    feed = Feed(outside, site)
+    feed = OutsideFeed(outside, site)
     engine = BatchEngine(state, model, feed.surroundings)
     wanted_from = first if all_outlooks or every else math.inf
     replay = Replay(engine, live=False, wanted_from=wanted_from, every=every or QUARTER)
@@ -89,7 +89,7 @@ def run_backtest(
     return Backtest(site, model, hours, outlooks, state, table.index[0])
 
 
-def _issued(replay: Replay, engine: BatchEngine, feed: Feed, table: pd.DataFrame) -> Iterator[Issue]:
+def _issued(replay: Replay, engine: BatchEngine, feed: OutsideFeed, table: pd.DataFrame) -> Iterator[Issue]:
     for time, readings in progress(rows(table), "Backtest", len(table)):
         feed.advance(time)
         yield from replay.step(time, readings)

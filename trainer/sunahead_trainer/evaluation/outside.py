@@ -50,7 +50,7 @@ class OutsideHistory(NamedTuple):
 NOTHING_OUTSIDE = OutsideHistory()
 
 
-class Feed:
+class OutsideFeed:
     """Hands an `OutsideHistory` to an engine's surroundings as its time comes."""
 
     def __init__(self, history: OutsideHistory, site: Site) -> None:

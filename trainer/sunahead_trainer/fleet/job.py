@@ -15,7 +15,7 @@ from sunahead_trainer.methods.fitted import Effort
 from sunahead_trainer.training import train
 
 
-class Recipe(NamedTuple):
+class TrainingOptions(NamedTuple):
     """How every site of a fleet is to be trained."""
 
     method: str
@@ -29,7 +29,7 @@ class Job(NamedTuple):
     settings: Settings
     files: dict[str, bytes]
     """The history, by path within the site's folder."""
-    recipe: Recipe
+    recipe: TrainingOptions
 
 
 class Trained(NamedTuple):

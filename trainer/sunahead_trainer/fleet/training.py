@@ -11,7 +11,7 @@ from sunahead_agent.errors import InputError
 from sunahead_agent.model.folder import STARTER, load_model
 from sunahead_agent.settings.file import load_settings
 from sunahead_trainer.export import require_replaceable
-from sunahead_trainer.fleet.job import Job, Recipe
+from sunahead_trainer.fleet.job import Job, TrainingOptions
 from sunahead_trainer.fleet.sites import MODEL, SITE_FILE, Outcome, history_files
 from sunahead_trainer.fleet.workers import Workers
 
@@ -21,7 +21,7 @@ _STAMP = ".trained-from"
 """This file, in a model's folder, holds a hash of what the model was trained from."""
 
 
-def train_site(site: Path, recipe: Recipe, workers: Workers, force: bool) -> Outcome:
+def train_site(site: Path, recipe: TrainingOptions, workers: Workers, force: bool) -> Outcome:
     settings, folder = load_settings(site / SITE_FILE), site / MODEL
     require_replaceable(folder)
     paths = (path for root in history_files(site) for path in (root, *sorted(root.rglob("*"))))

@@ -42,7 +42,7 @@ class RepeatedRows(InputError):
     """A series has several values for each stamp, and no one column tells them apart."""
 
 
-class Clock(NamedTuple):
+class StampConvention(NamedTuple):
     """How a file's stamps were read."""
 
     zone: str | None
@@ -69,7 +69,7 @@ class Measure:
     values: Floats
     """In the standard unit, or for energy in that unit times seconds."""
     unit: Unit
-    clock: Clock
+    clock: StampConvention
     setting: Column
     """The entry under [history.columns] that reads it in just this way, from which advice starts."""
     on_change: bool
@@ -146,7 +146,7 @@ class Measurer:
             for device, rows in devices.rows.items()
         ]
 
-    def _clock(self) -> Clock:
+    def _clock(self) -> StampConvention:
         """Decide the zone and the label, from the stamps, the format, the settings and the header in turn."""
         layout, history, site = self._layout, self._history, self._site
         known, stamps = layout.format, layout.stamps
@@ -157,25 +157,29 @@ class Measurer:
         if known.name == "NSRDB" and (clock % HOUR == HOUR / 2).all():
             label = "middle"
         name = history.timezone or site.timezone
-        as_set = Clock(name, 0, False, label, f"{name} ({'as set' if history.timezone else 'as the site'})")
+        as_set = StampConvention(
+            name, 0, False, label, f"{name} ({'as set' if history.timezone else 'as the site'})"
+        )
         if history.ignore_offsets:
             return as_set
         offsets = stamps.offsets[~np.isnan(stamps.offsets)]
         if len(offsets) == len(clock):
             said = " and ".join(map(zones.offset_text, np.unique(offsets)[:4]))
-            return Clock(None, float(offsets.min()), True, label, f"{said} (as the stamps say)")
+            return StampConvention(None, float(offsets.min()), True, label, f"{said} (as the stamps say)")
         if known.zone == "UTC":
-            return Clock(None, 0, True, label, f"UTC (as in all {known.name} files)")
+            return StampConvention(None, 0, True, label, f"UTC (as in all {known.name} files)")
         if history.timezone:
             return as_set
         offset = zones.offset_in_name(layout.time_name, site.zone)
         if offset is None and not says(layout.time_name, "local"):
             offset = zones.offset_in_notes(layout.notes, site.zone)
         if offset is not None:
-            return Clock(None, offset, False, label, f"{zones.offset_text(offset)} (as the header says)")
+            return StampConvention(
+                None, offset, False, label, f"{zones.offset_text(offset)} (as the header says)"
+            )
         if known.zone == "standard":
             offset = zones.standard_offset(site.zone)
-            return Clock(
+            return StampConvention(
                 None, offset, False, label, f"{zones.offset_text(offset)} (the site's standard time)"
             )
         return as_set

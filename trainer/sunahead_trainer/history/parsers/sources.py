@@ -21,7 +21,7 @@ from sunahead_trainer.history.parsers.files import Allowance, NoHistory, open_fi
 from sunahead_trainer.history.parsers.formats import Format, sheets_of
 from sunahead_trainer.history.parsers.intervals import LONGEST_STEP
 from sunahead_trainer.history.parsers.layout import Layout, lay_out
-from sunahead_trainer.history.parsers.measures import Clock, Measure, Measurer
+from sunahead_trainer.history.parsers.measures import Measure, Measurer, StampConvention
 from sunahead_trainer.history.parsers.selection import Doubted, Selection
 from sunahead_trainer.history.parsers.sheets import Sheet
 from sunahead_trainer.history.parsers.suggestions import Suggestion
@@ -37,7 +37,7 @@ class Source:
     time: str
     order: DateOrder | None
     order_why: str
-    clock: Clock
+    clock: StampConvention
     measures: list[Measure]
     unused: list[str]
     """The names of its other series of numbers."""
@@ -113,8 +113,8 @@ def _judged_together(sources: list[Source], site: Site, warnings: list[str]) -> 
     refuted = set()
     for key, (measure, finding, advice, last_resort) in {column(one.measure): one for one in doubts}.items():
         is_target = measure.variable in site.targets
-        rivals = [one for one in sound if one.variable == measure.variable or not is_target]
-        if votes[key] <= 0 and (rivals or not last_resort):
+        alternatives = [one for one in sound if one.variable == measure.variable or not is_target]
+        if votes[key] <= 0 and (alternatives or not last_resort):
             refuted.add(key)
             warnings.append(f"{measure.place}: {finding}, so it is not read as {measure.variable}. {advice}")
         elif is_target:

@@ -13,7 +13,7 @@ from sunahead_agent.settings.file import Settings
 from sunahead_agent.settings.site import Site
 from sunahead_agent.times import DAY, HOUR, MINUTE, format_time
 from sunahead_trainer.history.parsers.intervals import usual_step
-from sunahead_trainer.history.parsers.measures import Clock
+from sunahead_trainer.history.parsers.measures import StampConvention
 from sunahead_trainer.history.parsers.zones import fixed_zone_name, offsets_at, standard_offset
 from sunahead_trainer.history.quality.daylight import Days, daily_shifts
 from sunahead_trainer.history.quality.faults import SECONDS_PER_DEGREE
@@ -26,7 +26,7 @@ _DOUBTFUL_SHIFT, _DOUBTFUL_DEPTH = 11 * MINUTE, 1.0
 """The same for a day that only raises a doubt, as the wrong label on quarter hours does."""
 _TOO_LONG = 90 * MINUTE
 """Seconds by which twilight cannot lengthen a day."""
-_TIDY = ["the history", *Clock(None, 0, True, "end", "")]
+_TIDY = ["the history", *StampConvention(None, 0, True, "end", "")]
 """The file and clock of a table that did not come from the reader."""
 
 
@@ -56,13 +56,15 @@ def sun_mismatches(table: pd.DataFrame, settings: Settings) -> list[Mismatch]:
         if variable in table and not (file in found and found[file].clear):
             values = table[variable].to_numpy(float)
             known = ~np.isnan(values)
-            verdict = _judge(variable, times[known], values[known], Clock(*clock), site)
+            verdict = _judge(variable, times[known], values[known], StampConvention(*clock), site)
             if verdict and (verdict[0] or file not in found):
                 found[file] = Mismatch(verdict[0], f"{file}: {variable} {verdict[1]}")
     return list(found.values())
 
 
-def _judge(variable: str, times: Floats, values: Floats, clock: Clock, site: Site) -> tuple[bool, str] | None:
+def _judge(
+    variable: str, times: Floats, values: Floats, clock: StampConvention, site: Site
+) -> tuple[bool, str] | None:
     """Return whether a disagreement is proven and the words for it, or None where the days fit the sun."""
     step = usual_step(times)
     days = daily_shifts(times, values, step, site)
@@ -103,7 +105,9 @@ def _judge(variable: str, times: Floats, values: Floats, clock: Clock, site: Sit
     )
 
 
-def _best_remedy(noons: Floats, shift: Floats, off: Bools, step: float, clock: Clock, site: Site) -> str:
+def _best_remedy(
+    noons: Floats, shift: Floats, off: Bools, step: float, clock: StampConvention, site: Site
+) -> str:
     """Name the setting that best explains the daily `shift`. `off` marks the days that disagree."""
     remedies = list(_remedies(noons, step, clock, site))
 
@@ -126,7 +130,7 @@ def _best_remedy(noons: Floats, shift: Floats, off: Bools, step: float, clock: C
     return f"{best.text[0].upper()}{best.text[1:]}.{other}"
 
 
-def _remedies(noons: Floats, step: float, clock: Clock, site: Site) -> Iterator[_Remedy]:
+def _remedies(noons: Floats, step: float, clock: StampConvention, site: Site) -> Iterator[_Remedy]:
     """List every mistake that could shift the days: the label, the longitude's sign, and each zone."""
     as_read = offsets_at(noons, ZoneInfo(clock.zone)) if clock.zone else np.full(len(noons), clock.offset)
     standard = standard_offset(site.zone)
