@@ -11,7 +11,7 @@ from sunahead_agent.arrays import Floats
 Effort = Literal["quick", "normal", "paper"]
 """The search budget: a trial run's, the usual one, or the paper's own."""
 
-Indices = tuple[Floats, Floats]
+GraphOutputs = tuple[Floats, Floats]
 """A graph's `mean` and `quantiles`."""
 
 
@@ -22,9 +22,9 @@ class FittedHorizon:
     graph: onnx.ModelProto
     clusters: dict[str, Any] | None
     """This horizon's part of `centroids.json`. The hour always has one."""
-    reference: Callable[[Mapping[str, Floats]], Indices]
+    reference: Callable[[Mapping[str, Floats]], GraphOutputs]
     """The graph's outputs by scikit-learn, from the graph's inputs. Export holds the graph to it."""
-    held_out: Indices | None = None
+    held_out: GraphOutputs | None = None
     """For a model that was refitted on all rows: its forecasts of the validation rows from before that."""
 
 

@@ -25,14 +25,14 @@ from sunahead_trainer.starter.pretraining import (
     HOUR_FEATURES,
     OUTLOOK_FEATURES,
     Material,
-    Recipe,
+    PretrainingSettings,
     corpus_material,
     forwards_only,
     pretrain,
 )
 
-STEPS = 45_000
-"""For each of the hour's networks: about eight passes over the shipped corpus."""
+STEPS = 42_000
+"""For each of the hour's networks: about six passes over the shipped corpus."""
 
 
 def main() -> None:
@@ -73,13 +73,13 @@ def make_starter(
     material: Mapping[str, Material], checks: Mapping[str, TrainingData], folder: Path, steps: int, jobs: int
 ) -> str:
     """Train the networks and write the model folder. Returns the model's id."""
-    hour_recipe = Recipe(hidden=(128, 64), members=6, steps=steps, penalty=0.005)
-    outlook_recipe = Recipe(hidden=(24,), members=1, steps=steps // 6, penalty=0.02)
+    hour_settings = PretrainingSettings(hidden=(128, 64), members=6, steps=steps, penalty=0.005)
+    outlook_settings = PretrainingSettings(hidden=(24,), members=1, steps=steps // 6, penalty=0.02)
     names = sorted(material)
     hour_rows = joined([material[name].hour for name in names])
     outlook_rows = joined([material[name].outlook for name in names])
-    hour = forwards_only(pretrain(hour_rows, hour_recipe, jobs))
-    outlook = pretrain(outlook_rows, outlook_recipe, jobs)
+    hour = forwards_only(pretrain(hour_rows, hour_settings, jobs))
+    outlook = pretrain(outlook_rows, outlook_settings, jobs)
 
     model = ModelFolder()
     with threadpool_limits(1):
@@ -93,7 +93,7 @@ def make_starter(
         "start": min(entry["start"] for entry in spans.values()),
         "end": max(entry["end"] for entry in spans.values()),
         "commit": _commit(),
-        "settings": {"hour": hour_recipe._asdict(), "outlook": outlook_recipe._asdict()},
+        "settings": {"hour": hour_settings._asdict(), "outlook": outlook_settings._asdict()},
         "spans": spans,
     }
     facts = {"site": None, "method": "starter", "slot_minutes": None, "training": training, "clear_day": {}}

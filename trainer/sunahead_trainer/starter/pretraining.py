@@ -57,7 +57,7 @@ _SMALLEST_SCALE = 0.05
 """Keeps the noise in an input that hardly varies from being magnified."""
 
 
-class Recipe(NamedTuple):
+class PretrainingSettings(NamedTuple):
     """The settings of one horizon's networks."""
 
     hidden: tuple[int, ...]
@@ -114,13 +114,15 @@ def history_material(name: str, source: Source) -> Material:
     return Material(hour, outlook, record)
 
 
-def pretrain(training_set: QuantileTrainingSet, recipe: Recipe, jobs: int) -> Ensemble:
+def pretrain(training_set: QuantileTrainingSet, settings: PretrainingSettings, jobs: int) -> Ensemble:
     """Train the members from random weights, in `jobs` processes."""
     center, scale, varies = np.array([_scaling(column) for column in training_set.inputs.T], np.float32).T
     ensemble = Ensemble(center, scale, [])
     scaled = training_set._replace(inputs=ensemble.scaled(training_set.inputs) * varies)
-    work = (delayed(_member)(scaled, varies, recipe, seed) for seed in range(recipe.members))
-    ensemble.members.extend(progress(Parallel(jobs, return_as="generator")(work), "Networks", recipe.members))
+    work = (delayed(_member)(scaled, varies, settings, seed) for seed in range(settings.members))
+    ensemble.members.extend(
+        progress(Parallel(jobs, return_as="generator")(work), "Networks", settings.members)
+    )
     return ensemble
 
 
@@ -158,18 +160,18 @@ def _scaling(column: Floats) -> tuple[float, float, bool]:
     return values.mean(), max(values.std(), _SMALLEST_SCALE), True
 
 
-def _member(scaled: QuantileTrainingSet, varies: Floats, recipe: Recipe, seed: int) -> Weights:
+def _member(scaled: QuantileTrainingSet, varies: Floats, settings: PretrainingSettings, seed: int) -> Weights:
     outputs = scaled.slots + 3 * scaled.change.shape[1]
-    weights = random_weights((len(varies), *recipe.hidden, outputs), np.random.default_rng(seed))
+    weights = random_weights((len(varies), *settings.hidden, outputs), np.random.default_rng(seed))
     weights[0][varies == 0] = 0  # an input that never varied has no say until a site's training gives it one
     with threadpool_limits(1):
         return fit_adam(
             weights,
             scaled,
-            steps=recipe.steps,
-            batch=recipe.batch,
-            rate=recipe.rate,
-            penalty=recipe.penalty,
+            steps=settings.steps,
+            batch=settings.batch,
+            rate=settings.rate,
+            penalty=settings.penalty,
             seed=seed,
         )
 

@@ -50,6 +50,8 @@ _FEWEST_OUTLOOKS = 30 * 24
 
 
 class _Tuned(NamedTuple):
+    """What tuning the starter came to."""
+
     trial: Ensemble
     """Tuned on the training rows alone, so that the validation rows can still judge it."""
     final: Ensemble

@@ -10,7 +10,7 @@ from sunahead_agent.arrays import Floats
 from sunahead_agent.features.similar_days import WINDOW_SLOTS
 from sunahead_agent.observations.timeline import DAY_MINUTES
 from sunahead_trainer.methods.examples import Examples, TrainingData
-from sunahead_trainer.methods.fitted import Effort, Fitted, FittedHorizon, Indices
+from sunahead_trainer.methods.fitted import Effort, Fitted, FittedHorizon, GraphOutputs
 from sunahead_trainer.methods.graphs import GraphBuilder
 from sunahead_trainer.methods.published.gra_svr.grouping import Periods, centroid_rule, find_groups
 from sunahead_trainer.methods.published.gra_svr.measured_weather import with_measured_weather
@@ -102,7 +102,7 @@ class BlendBySource:
     def share(self) -> float:
         return self.trailing.share
 
-    def predict(self, forecasts: Floats, given: FeatureValues) -> Indices:
+    def predict(self, forecasts: Floats, given: FeatureValues) -> GraphOutputs:
         known = given[self.known] > 0
         announced, trailing = (each.predict(forecasts, given) for each in (self.announced, self.trailing))
         return np.where(known, announced[0], trailing[0]), np.where(

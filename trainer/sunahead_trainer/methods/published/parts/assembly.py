@@ -10,7 +10,7 @@ from sunahead_agent.arrays import Floats
 from sunahead_agent.model.clusters import Clusters
 from sunahead_trainer.methods.default.fit import fit_outlook
 from sunahead_trainer.methods.examples import Examples, TrainingData
-from sunahead_trainer.methods.fitted import Fitted, FittedHorizon, Indices
+from sunahead_trainer.methods.fitted import Fitted, FittedHorizon, GraphOutputs
 from sunahead_trainer.methods.graphs import GraphBuilder
 from sunahead_trainer.methods.published.parts.blend import fit_blend
 from sunahead_trainer.methods.published.parts.horizon import (
@@ -59,7 +59,7 @@ class Blend(Protocol):
     @property
     def share(self) -> float: ...
 
-    def predict(self, forecasts: Floats, given: FeatureValues) -> Indices: ...
+    def predict(self, forecasts: Floats, given: FeatureValues) -> GraphOutputs: ...
 
     def add_to(self, graph: GraphBuilder, forecasts: str) -> tuple[str, str]: ...
 
@@ -80,7 +80,7 @@ def as_fitted_horizon(model: PaperModel, blend: Blend | None = None) -> tuple[Fi
         graph.input(name, values.shape[1])
     forecasts, cluster = model.add_to(graph)
 
-    def reference(given: FeatureValues) -> Indices:
+    def reference(given: FeatureValues) -> GraphOutputs:
         return blend.predict(model.predict(given), given)
 
     notes = model.notes | {

@@ -11,7 +11,7 @@ import numpy as np
 from sunahead_agent.arrays import Floats
 from sunahead_agent.forecast import LEVELS
 from sunahead_agent.model.present_sky import SKY_FEATURE
-from sunahead_trainer.methods.fitted import Indices
+from sunahead_trainer.methods.fitted import GraphOutputs
 from sunahead_trainer.methods.graphs import GraphBuilder
 from sunahead_trainer.methods.published.parts.clustering import kmeans_plus_plus
 from sunahead_trainer.methods.published.parts.horizon import FeatureValues, Horizon
@@ -47,7 +47,7 @@ class PersistenceBlend:
     def features(self) -> list[str]:
         return [self.horizon.persisted, self.residuals.feature]
 
-    def predict(self, forecasts: Floats, given: FeatureValues) -> Indices:
+    def predict(self, forecasts: Floats, given: FeatureValues) -> GraphOutputs:
         base = given[self.horizon.persisted] @ _damping(self.horizon)
         mean = base + self.share * (forecasts - base)
         return mean, (mean @ _quantile_rows(self.horizon))[..., None] + self.residuals.offsets(given)
