@@ -28,7 +28,8 @@ def day_energies(
     midnight, next_midnight = (
         int(datetime.combine(today + timedelta(days), time(), zone).timestamp()) for days in (1, 2)
     )
-    edges = issued - issued % HOUR + HOUR * np.arange(OUTLOOK_HOURS + 1)
+    # As floats, since on 32-bit ARM an integer array cannot hold an instant after 2038.
+    edges = issued - issued % HOUR + HOUR * np.arange(OUTLOOK_HOURS + 1.0)
 
     def energy(start: int, end: int) -> Energy:
         within = np.minimum(np.maximum(edges, start), end)
