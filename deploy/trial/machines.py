@@ -129,7 +129,6 @@ def emulated_pc(root: Path, disk: Path) -> Iterator[tuple[Machine, Callable[[], 
         "-chardev": f"socket,id=shell,fd={far.fileno()}",
     }
     command = [
-        "nice",
         "qemu-system-x86_64",
         "-nodefaults",
         *(str(word) for pair in options.items() for word in pair),

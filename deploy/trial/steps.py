@@ -11,7 +11,7 @@ import subprocess
 import sys
 import threading
 import time
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
@@ -62,7 +62,8 @@ class Trial:
     """One controller, from its first boot on. Each part leaves the agent installed and running."""
 
     def __init__(self, fresh: Path) -> None:
-        self.fresh, self.root, self.here = fresh, fresh.with_name(f"{fresh.name}-pi"), fresh.with_name("here")
+        self.fresh = fresh
+        self.root, self.here = (fresh.with_name(f"{fresh.name}-{name}") for name in ("pi", "engineer"))
         self.machine: Machine
 
     def install(self) -> None:
@@ -158,14 +159,24 @@ class Trial:
         with emulated_pc(self.root, disk) as (self.machine, cut):
             self._await_online()
             before = self._retained("health")["model"]
-            answered = self._cut_in_a_sync(cut, self._feed(NOON + 3 * 3600), after=20)
-            assert len(answered) > 2
+            answered: list[float] = []
+            feeder = threading.Thread(target=self._feed, args=(NOON + 3 * 3600, answered), daemon=True)
+            feeder.start()
+            wait_for("some forecasts", lambda: len(answered) >= 10)
+            self._await_a_sync()
+            cut()
+            feeder.join()
         with emulated_pc(self.root, disk) as (self.machine, cut):
-            self._assert_whole(answered, [before])
+            self._assert_whole(answered, before)
             shown(f"The power is cut while the store syncs. All {len(answered)} answered readings are there.")
-            self._cut_in_a_sync(cut, self._push_the_starter(), after=0, path="/draft/")
+            with self._start_sunahead("push", STARTER) as push:
+                try:
+                    self._await_a_sync("[ -e /var/lib/sunahead/models/barn/draft ]")
+                    cut()
+                finally:
+                    push.kill()
         with emulated_pc(self.root, disk) as (self.machine, cut):
-            self._assert_whole(answered, [before])
+            self._assert_whole(answered, before)
             self._sunahead("push", STARTER)
             shown("The power is cut while a pushed model syncs. The old one runs, and a new push works.")
             self._memory_cap(self.machine)
@@ -244,42 +255,26 @@ class Trial:
         wait_for("the flag's end", lambda: flag not in self._retained("forecast/power")["flags"])
         shown(f"With no NTP and a clock 3 hours slow it flags {flag}, until the real-time clock sets it.")
 
-    def _cut_in_a_sync(
-        self, cut: Callable[[], None], work: Iterator[float], after: float, path: str = ""
-    ) -> list[float]:
-        """Cut the power while the agent waits for the disk, and return what `work` had yielded by then."""
-        done: list[float] = []
-
-        def working() -> None:
-            with contextlib.suppress(AssertionError):
-                done.extend(work)
-
-        threading.Thread(target=working, daemon=True).start()
-        time.sleep(after)
-        process = f"/proc/{self._unit('MainPID')}"
-        # On x86-64, calls 74 and 75 are fsync and fdatasync. Their first argument is the file.
-        in_a_sync = (
-            f"read call file _ <{process}/syscall; "
-            f"[[ $call == 7[45] && $(readlink {process}/fd/$((file))) == *{path}* ]]"
+    def _await_a_sync(self, condition: str = "true") -> None:
+        """Return while the agent waits for the disk, and the shell's `condition` holds."""
+        # On x86-64, calls 74 and 75 are fsync and fdatasync. The loop starts no process, so as to be quick.
+        in_a_sync = f"read call _ </proc/{self._unit('MainPID')}/syscall; [[ $call == 7[45] ]]"
+        pause = "read -t 0.01 -u 9 || true"
+        self.machine.run(
+            f"mkfifo /run/pause; until {in_a_sync} && {condition}; do {pause}; done 9<>/run/pause"
         )
-        self.machine.run(f"until {in_a_sync}; do sleep 0.02; done")
-        cut()
-        return list(done)
 
-    def _feed(self, start: float) -> Iterator[float]:
-        """Send readings ten minutes apart, so that each is saved before it is answered."""
-        for stamp in range(int(start), int(start) + 86_400, 600):
-            self._answered(stamp)
-            yield stamp
+    def _feed(self, start: float, answered: list[float]) -> None:
+        """Send readings until the machine is gone. At ten minutes apart, each is saved before its answer."""
+        with contextlib.suppress(AssertionError):
+            for stamp in range(int(start), int(start) + 86_400, 600):
+                self._answered(stamp)
+                answered.append(stamp)
 
-    def _push_the_starter(self) -> Iterator[float]:
-        self._sunahead("push", STARTER)
-        yield from ()
-
-    def _assert_whole(self, answered: list[float], models: list[str]) -> None:
+    def _assert_whole(self, answered: list[float], model: str) -> None:
         self._await_online()
         health = self._retained("health")
-        assert health["model"] in models and not health["errors"], health
+        assert health["model"] == model and not health["errors"], health
         assert not (
             health["store"]["set_aside"] or health["store"]["error"] or health["updates"]["set_aside"]
         )
@@ -356,21 +351,19 @@ class Trial:
             finally:
                 inverter.terminate()
 
-    def _sunahead(self, *arguments: object) -> None:
-        site = from_the_page("The agent", "toml").replace(
-            "[mqtt]", f'[mqtt]\nhost = "{self.machine.address}"'
+    def _start_sunahead(self, *arguments: object) -> subprocess.Popen[str]:
+        mqtt = f'[mqtt]\nhost = "{self.machine.address}"'
+        (self.here / "site.toml").write_text(from_the_page("The agent", "toml").replace("[mqtt]", mqtt))
+        command = [sys.executable, "-m", "sunahead_trainer", *map(str, arguments)]
+        command += ["--key=fleet.key", "--timeout=120"]
+        return subprocess.Popen(
+            command, cwd=self.here, stdout=subprocess.PIPE, stderr=subprocess.STDOUT, text=True
         )
-        (self.here / "site.toml").write_text(site)
-        command = [
-            sys.executable,
-            "-m",
-            "sunahead_trainer",
-            *map(str, arguments),
-            "--key=fleet.key",
-            "--timeout=120",
-        ]
-        done = subprocess.run(["timeout", "200", *command], cwd=self.here, capture_output=True, text=True)
-        assert done.returncode == 0, done.stderr
+
+    def _sunahead(self, *arguments: object) -> None:
+        command = self._start_sunahead(*arguments)
+        output, _ = command.communicate()
+        assert command.returncode == 0, output
 
     def _pulled(self) -> pd.DataFrame:
         self._sunahead("pull", "--out", "pulled.csv")
