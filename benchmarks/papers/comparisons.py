@@ -115,7 +115,7 @@ def kmeans_nar(trial: Trial, effort: Effort) -> Figures:
 
 
 def gra_svr(trial: Trial, effort: Effort) -> Figures:
-    """MAE a day ahead in daylight, and R2. With measured weather, a figure is an upper bound."""
+    """MAE a day ahead in daylight, and R2. No site knows the measured weather in advance."""
     variables = weather_variables(trial.data)
     horizon, curves = whole_days(trial.data.outlook, variables)
     model = fit_regressions(horizon, curves, variables, effort)
@@ -134,8 +134,8 @@ def gra_svr(trial: Trial, effort: Effort) -> Figures:
 
     told = with_measured_weather(trial.days, variables)
     forecasts = {
-        "GRA-SVR, measured weather (upper bound)": forecast(model, told),
-        "plain SVR, measured weather (upper bound)": by_plain_svr(told),
+        "GRA-SVR, measured weather": forecast(model, told),
+        "plain SVR, measured weather": by_plain_svr(told),
     }
     if trial.weather:
         foretold = trial.days_with_weather_forecasts()
