@@ -51,7 +51,6 @@ def inputs(readings: pd.DataFrame, sky: pd.DataFrame, peak: float, step: int) ->
     absent = np.zeros(10)
     columns = (
         [*history, *gaps, *fine * (step < 12), newest, np.log(max(step, 5) / 15)],
-        np.zeros(18),  # it gets no single minutes, and forecasts only as a reading comes
         _minute_history(readings, peak, latest) if step < 4 else np.zeros(17),
         [0],  # no time has passed since the last reading
         _recent_days(power.to_numpy(), trailing[-1]),
