@@ -5,6 +5,7 @@ import http.server
 import json
 import threading
 import time
+from dataclasses import replace
 from urllib.parse import parse_qs, urlsplit
 
 import pytest
@@ -148,7 +149,7 @@ def test_bad_settings_name_their_remedy(tmp_path, table, said):
 
 def test_one_setting_gives_a_running_agent_weather_and_its_credit(server, tmp_path, port):
     table = f'[weather]\nprovider = "open-meteo"\nurl = "{server.url}"'
-    site_file = rig.write_site(tmp_path, port=port, extra=table)
+    site_file = rig.write_site(tmp_path, replace(BARN, capacity_w=5000), port, extra=table)
     kept = tmp_path / load_settings(site_file).agent.state_dir / "weather" / "barn.sqlite"
     with rig.subscriber(port, "sunahead/barn/#") as client, rig.agent(site_file):
         client.expect(BARN.topic("health"))

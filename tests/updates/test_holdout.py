@@ -10,9 +10,8 @@ from tests.weather import BARN, history
 
 
 def test_only_rows_that_neither_has_seen_are_scored(tmp_path, barn_model):
-    good, bad = (
-        load_model(folder, BARN) for folder in (barn_model, scaled(barn_model, tmp_path / "bad", 0.3))
-    )
+    # The bad one is further off than learning on the device can make up for.
+    good, bad = (load_model(folder, BARN) for folder in (barn_model, scaled(barn_model, tmp_path / "bad", 4)))
     (score,) = holdout_scores(history()[12 * 96 : 18 * 96], BARN, good, bad)
     assert score.days == 4  # the models saw 14 of the 18
     assert score.new_rmse < score.old_rmse / 2

@@ -22,7 +22,7 @@ from sunahead_agent.store.store import Store
 from sunahead_agent.store.weather_archive import WeatherArchive
 from sunahead_agent.updates.control import Control
 from sunahead_trainer.remote.archive import pack
-from tests.release.released import unpack_release
+from tests.release.released import FIXTURES, unpack_release
 from tests.updates.bench import GRAPH, Bench, altered, keyed_site
 from tests.updates.failing_disk import FailingDisk
 from tests.weather import BARN, history
@@ -65,12 +65,15 @@ def held(bench):
 
 
 @pytest.fixture(scope="module")
-def seasoned(tmp_path_factory, barn_model):
-    """A site with readings, a curve, scores, and the model "two" on probation against "one"."""
+def seasoned(tmp_path_factory):
+    """A site with readings, a curve, scores, and the model "two" on probation against "one".
+
+    Both are of the release, which lacks the features of newer models and must run on this state too.
+    """
     folder = tmp_path_factory.mktemp("seasoned")
     bench = Bench(keyed_site(folder / "site"))
     for name in ("one", "two"):
-        bench.push(altered(barn_model, folder / name))
+        bench.push(altered(FIXTURES / "models" / "default", folder / name))
     bench.feed(PAST)
     bench = bench.restarted()
     before = held(bench)
@@ -197,14 +200,14 @@ def test_a_thing_beside_the_engine_is_restored_once_the_store_can_be_read(tmp_pa
 
 
 @pytest.mark.parametrize("pushed_since", [None, "two", "three"])
-def test_models_that_the_release_set_aside_come_back(tmp_path, before, release, barn_model, pushed_since):
+def test_models_that_the_release_set_aside_come_back(tmp_path, before, release, pushed_since):
     assert (
         len(release(keyed_site(tmp_path, site=replace(BARN, longitude=115.8)))["updates"]["set_aside"]) == 2
     )
     if pushed_since:  # by an agent that knows nothing of them
         hidden = (tmp_path / MODELS).rename(tmp_path / "hidden")
         bench = Bench(keyed_site(tmp_path))
-        bench.push(altered(barn_model, tmp_path / pushed_since))
+        bench.push(altered(FIXTURES / "models" / "default", tmp_path / pushed_since))
         bench.agent.stop()
         for folder in hidden.glob("*.damaged"):
             os.utime(folder / "manifest.json", (1e9, 1e9))

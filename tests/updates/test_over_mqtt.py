@@ -92,7 +92,7 @@ def test_the_whole_loop(tmp_path, port, sunahead, starter):
 
 
 def test_refusals_give_their_reason_and_break_no_forecast(tmp_path, port, sunahead, barn_model, starter):
-    site_file, table = keyed_site(tmp_path, port), history()[40:60]
+    site_file, table = keyed_site(tmp_path, port, replace(BARN, capacity_w=6000)), history()[38:60]
     feed, issued = rows(table), []
     write_pair(tmp_path / "other.key", tmp_path / "other.pub")
     mill = altered(barn_model, tmp_path / "mill", in_manifest=lambda m: m["site"].update(id="mill"))
@@ -116,6 +116,8 @@ def test_refusals_give_their_reason_and_break_no_forecast(tmp_path, port, sunahe
 
     with rig.subscriber(port) as client, rig.agent(site_file):
         online(client)
+        for _ in range(2):  # the first quarter hour of readings is never `ok`
+            next_forecast(client, feed)
         refused("no key that the site trusts", pushing(barn_model, "--key", tmp_path / "other.key"))
         refused("trained for site 'mill'", pushing(mill))
         refused("power-hour.onnx: the graph is too new", pushing(future))
@@ -133,7 +135,7 @@ def test_refusals_give_their_reason_and_break_no_forecast(tmp_path, port, sunahe
             (tmp_path / "desk").mkdir()
             desk = keyed_site(tmp_path / "desk", meddler, keys=tmp_path)
             refused("piece 0 was altered", pushing(barn_model, "--site", desk))
-    assert [parse_time(text) for text in issued] == [time.timestamp() for time in table.index[:6]]
+    assert [parse_time(text) for text in issued] == [time.timestamp() for time in table.index[2:8]]
 
 
 @contextlib.contextmanager
