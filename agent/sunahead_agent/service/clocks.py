@@ -201,12 +201,10 @@ class SystemClock(Clock):
 
     def _doubt(self, flag: str, doubted: bool, minute: int) -> None:
         """Flag this minute's forecasts, or end the flag."""
-        if not doubted:
+        if doubted:
+            self._flag(flag, minute, MINUTE)
+        else:
             self._flagged.pop(flag, None)
-            return
-        if flag not in self._flagged:
-            log.warning(_DOUBTS[flag])
-        self._flag(flag, minute, MINUTE)
 
 
 class MessageClock(Clock):
