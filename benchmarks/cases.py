@@ -26,13 +26,15 @@ class Case:
     """Training may see the rows up to here; the forecasts issued from here on are scored."""
     columns: tuple[str, ...] | None = None
     """The only columns that a model or a reference may see. Without them, it sees all."""
+    start: pd.Timestamp | None = None
+    """A model is given no earlier row. This is for a history whose first part training would refuse."""
 
     def settings(self) -> Settings:
         settings = load_settings(self.folder / "site.toml")
         return replace(settings, site=replace(settings.site, targets=(self.variable,)))
 
     def table(self) -> pd.DataFrame:
-        table = read_history([self.folder / "history.csv.gz"], self.settings())
+        table = read_history([self.folder / "history.csv.gz"], self.settings())[self.start :]
         return table[list(self.columns)] if self.columns else table
 
     @functools.cached_property
@@ -52,7 +54,8 @@ def read_cases(*data: Path) -> dict[str, Case]:
         folders = [each / entry["folder"] for each in data if (each / entry["folder"]).is_dir()]
         if folders:
             split, columns = pd.Timestamp(entry["split"]), tuple(entry.get("columns", ())) or None
-            cases[name] = Case(name, folders[0], entry["variable"], split, columns)
+            start = pd.Timestamp(entry["start"]) if "start" in entry else None
+            cases[name] = Case(name, folders[0], entry["variable"], split, columns, start)
     if not cases:
         raise SystemExit(f"No case has its history in {', '.join(map(str, data))}. See docs/data.md.")
     return cases

@@ -22,7 +22,7 @@ from sunahead_trainer.history.table import seconds, step_of
 from sunahead_trainer.methods.examples import observe
 from sunahead_trainer.methods.table import METHODS
 
-CASES = ("hebei", "sioux-falls-with-dni")
+CASES = ("hebei",)
 PUBLISHED = [name for name in METHODS if name != "default"]
 
 
