@@ -1,6 +1,6 @@
 """Measures the memory, the processor time and the delays of a real agent, beside a baseline.
 
-    python -m benchmarks.footprint DATA [--only NAME ...]
+    python -m benchmarks.footprint DATA [--only NAME ...] [--days N]
 
 It needs Linux and Mosquitto, and an otherwise idle machine.
 """
@@ -33,9 +33,10 @@ def main() -> None:
     parser.add_argument("data", type=Path)
     parser.add_argument("--case", default="hebei", help="one of power, at 15 minutes")
     parser.add_argument("--only", nargs="+", choices=MEASURES, default=list(MEASURES))
+    parser.add_argument("--days", type=int, default=365, help="of readings, for the memory; over 30")
     options = parser.parse_args()
     case = read_cases(options.data)[options.case]
-    with tempfile.TemporaryDirectory() as folder, prepared(case, Path(folder)) as testbed:
+    with tempfile.TemporaryDirectory() as folder, prepared(case, Path(folder), options.days) as testbed:
         print("| Measure | Agent | Baseline |\n|---|---|---|")
         for name in options.only:
             for row in MEASURES[name](testbed):

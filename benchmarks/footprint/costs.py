@@ -16,7 +16,8 @@ from sunahead_trainer.progress import progress
 
 _PRIVATE_BUDGET, _PRIVATE_BUDGET_WITH_ALL = 50, 65
 """In MB: as installed, and with the weather, ten neighbours and the page."""
-_MONTH_ROWS, _BASELINE_ROWS = 30 * 96, 10 * 96
+_ROWS_PER_DAY = 96
+_MONTH_ROWS, _BASELINE_ROWS = 30 * _ROWS_PER_DAY, 10 * _ROWS_PER_DAY
 """The baseline keeps eight days of readings, so its memory has stopped growing after ten."""
 _ROWS_AT_ONCE = 48
 """Waiting for each answer in turn would take far longer than the work itself."""
@@ -29,32 +30,32 @@ _LONGER_BACKTEST_YEARS = 3
 
 
 def memory(testbed: Testbed) -> Iterator[Row]:
-    ours, month, year = _live_year(testbed, None)
+    ours, month, end = _replay(testbed, None)
     with testbed.baseline() as baseline:
         theirs = _hour_means(testbed, baseline, testbed.year[:_BASELINE_ROWS], None)
         other = memory_of(baseline.process)
     yield (
-        f"Private memory after a year (budget: {_PRIVATE_BUDGET} MB)",
-        _size(year.private),
+        f"Private memory after {testbed.days} days (budget: {_PRIVATE_BUDGET} MB)",
+        _size(end.private),
         _size(other.private),
     )
-    yield "Its growth from the first month to the twelfth", f"{year.private - month.private:+.1f} MB", ""
-    yield "Resident memory at the end", _size(year.now), _size(other.now)
-    yield "Resident memory at its peak", _size(year.peak), _size(other.peak)
+    yield "Its growth since the 30th day", f"{end.private - month.private:+.1f} MB", ""
+    yield "Resident memory at the end", _size(end.now), _size(other.now)
+    yield "Resident memory at its peak", _size(end.peak), _size(other.peak)
     gap = (ours - theirs)[ours > 0].abs().mean() / testbed.year["power"].max()
     yield "Mean difference between their forecasts by day", "", f"{gap:.2%} of the peak"
 
 
 def memory_with_everything(testbed: Testbed) -> Iterator[Row]:
     with everything_on(testbed.site, testbed.folder) as others:
-        _, month, year = _live_year(testbed, others)
+        _, month, end = _replay(testbed, others)
     yield (
         f"With everything on: private memory (budget: {_PRIVATE_BUDGET_WITH_ALL} MB)",
-        _size(year.private),
+        _size(end.private),
         "",
     )
-    yield "Its growth from the first month to the twelfth", f"{year.private - month.private:+.1f} MB", ""
-    yield "Resident memory at the end, and at its peak", f"{_size(year.now)}, {_size(year.peak)}", ""
+    yield "Its growth since the 30th day", f"{end.private - month.private:+.1f} MB", ""
+    yield "Resident memory at the end, and at its peak", f"{_size(end.now)}, {_size(end.peak)}", ""
 
 
 def processor(testbed: Testbed) -> Iterator[Row]:
@@ -101,8 +102,8 @@ def training(testbed: Testbed) -> Iterator[Row]:
     yield "`sunahead train` on a year", f"{seconds:.0f} s, for a model of {size / 1000:.0f} kB", ""
 
 
-def _live_year(testbed: Testbed, others: EverythingOn | None) -> tuple[pd.Series, Memory, Memory]:
-    """Push the model to a new agent and send it a year. Return its first forecasts, and its memory twice."""
+def _replay(testbed: Testbed, others: EverythingOn | None) -> tuple[pd.Series, Memory, Memory]:
+    """Push the model to a new agent and send it the days. Return a month's forecasts, and its memory twice."""
     site_file = (
         testbed.site_file("everything", "messages", *others.settings) if others else testbed.site_file("year")
     )
@@ -110,7 +111,7 @@ def _live_year(testbed: Testbed, others: EverythingOn | None) -> tuple[pd.Series
         sunahead("push", testbed.model, "--site", site_file, "--key", testbed.key)
         means = _hour_means(testbed, agent, testbed.year[:_MONTH_ROWS], others)
         month = memory_of(agent.process)
-        _hour_means(testbed, agent, testbed.year[_MONTH_ROWS:], others)
+        _hour_means(testbed, agent, testbed.year[_MONTH_ROWS : testbed.days * _ROWS_PER_DAY], others)
         if others:
             others.require_in_use()
         return means, month, memory_of(agent.process)

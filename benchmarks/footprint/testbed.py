@@ -94,8 +94,10 @@ class Serving(NamedTuple):
 class Testbed:
     """A case's site with a model trained up to its split, a key to push it with, and a broker's port."""
 
-    def __init__(self, case: Case, folder: Path, port: int) -> None:
+    def __init__(self, case: Case, folder: Path, port: int, days: int) -> None:
         self.site, self.folder, self.port = case.settings().site, folder, port
+        self.days = days
+        """How many days of readings the agent is sent before its memory is measured."""
         self.model, self.key = folder / "model", folder / "operator.key"
         self._table = case.table()
         train(self._table[: case.split], case.settings(), self.model)
@@ -142,10 +144,10 @@ class Testbed:
 
 
 @contextlib.contextmanager
-def prepared(case: Case, folder: Path) -> Iterator[Testbed]:
+def prepared(case: Case, folder: Path, days: int) -> Iterator[Testbed]:
     """Start a private broker, and give the testbed that uses it."""
     for code in (*sunahead_agent.__path__, str(Path(__file__).parent)):
         compileall.compile_dir(code, quiet=1)  # as an install does
     port = free_port()
     with running(mosquitto_command(folder, port), port):
-        yield Testbed(case, folder, port)
+        yield Testbed(case, folder, port, days)
