@@ -103,7 +103,7 @@ def training(testbed: Testbed) -> Iterator[Row]:
 
 
 def _replay(testbed: Testbed, others: EverythingOn | None) -> tuple[pd.Series, Memory, Memory]:
-    """Push the model to a new agent and send it the days. Return a month's forecasts, and its memory twice."""
+    """Push the model to a new agent and replay to it. Return a month's forecasts, and its memory twice."""
     site_file = (
         testbed.site_file("everything", "messages", *others.settings) if others else testbed.site_file("year")
     )
