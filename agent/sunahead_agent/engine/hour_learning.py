@@ -36,7 +36,7 @@ _RECIPES = {
         trust_evidence=0.2,
         outlasts_model=True,
     ),
-    NEIGHBOURS: Recipe(penalty=3, largest_change=0.4, outlasts_model=True),
+    NEIGHBOURS: Recipe(penalty=3, full_trust_slope=0.8, largest_change=0.4, outlasts_model=True),
     # Which neighbour is upwind changes with the weather, so a second set of weights follows the last hours.
     NEIGHBOURS_TODAY: Recipe(penalty=3, half_life=12 * HOUR, largest_change=0.2, outlasts_model=True),
     _STAND_IN: Recipe(
@@ -50,6 +50,8 @@ _OWN_GUESS = 0.25
 _BLIND_WEATHER_WEIGHT = 0.6
 _BAND_OF_IGNORANCE = 0.6
 """From p10 to p90 in the clear-sky index, where nothing is known of the sky but the climate."""
+_NARROW_BAND, _USUAL_BAND = 0.1, 0.4
+"""The same under a settled sky, and on average."""
 _LAST_MINUTE_AND_HOUR = np.hstack((blocks(1, 1), blocks(60, 1)))
 
 
@@ -88,11 +90,11 @@ class HourLearner(Learner):
                 chain.correct(WEATHER, terms)
         if heard := [neighbour for neighbour in outside.neighbours if neighbour.fresh]:
             own = _shared_terms(chain.index, latest, last_hour)
-            chain.correct(NEIGHBOURS, {**own, **_levels(heard, chain.index), **_changes(heard)})
+            terms = {**own, **_levels(heard, chain.index), **_changes(heard)}
+            chain.correct(NEIGHBOURS, _by_doubt(terms, _band(figures, clear)))
             chain.correct(NEIGHBOURS_TODAY, _levels(heard, chain.index))
-            if (
-                keep
-            ):  # for `from_outside`, learn what the neighbours tell a site that knows only its usual sky
+            # For `from_outside`, learn what the neighbours tell a site that knows only its usual sky.
+            if keep:
                 guess = np.full_like(chain.index, usual)
                 terms = {"constant": 1.0, **_by_likeness(heard, guess)}
                 chain.proposals[_STAND_IN] = self.corrections[_STAND_IN].propose(guess, terms)
@@ -109,7 +111,7 @@ class HourLearner(Learner):
         """
         clear, chain = self._start(figures, window)
         own_guess = chain.index
-        doubt = min((figures[-1, P90] - figures[-1, P10]) / clear.mean() / _BAND_OF_IGNORANCE, 1)
+        doubt = min(_band(figures, clear) / _BAND_OF_IGNORANCE, 1)
         if outside.weather:
             expected, weight = outside.weather.index(self.variable, now.time + _middles(len(clear))[:-1])
             weight = weight * _BLIND_WEATHER_WEIGHT * self.corrections[WEATHER].trust
@@ -177,6 +179,17 @@ def _shared_terms(index: Floats, latest: float, last_hour: float) -> Terms:
         "latest": latest - index,
         "last_hour": last_hour - index,
     }
+
+
+def _band(figures: Floats, clear: Floats) -> float:
+    """Return the width of the whole hour's band, in the clear-sky index."""
+    return float((figures[-1, P90] - figures[-1, P10]) / clear.mean())
+
+
+def _by_doubt(terms: Terms, band: float) -> Terms:
+    """Let terms count for more where the model's own band is wide, and for less where it is sure."""
+    factor = math.sqrt(min(max(band, _NARROW_BAND), 1) / _USUAL_BAND)
+    return {name: factor * term for name, term in terms.items()}
 
 
 def _levels(heard: Sequence[Neighbour], index: Floats) -> Terms:
