@@ -7,7 +7,7 @@ import pytest
 
 from sunahead_agent.engine.correction import Correction, Recipe
 from sunahead_agent.engine.energy import day_energies
-from sunahead_agent.engine.figures import moved
+from sunahead_agent.engine.figures import moved, or_nothing
 from sunahead_agent.times import DAY, HOUR, QUARTER, parse_time
 from tests.weather import BARN
 
@@ -77,6 +77,15 @@ def test_a_moved_band_stays_between_darkness_and_clear_sky():
     assert bright[0] == pytest.approx(980) and 600 < bright[1] < bright[2] < bright[3] < 1150
     assert dull[0] == pytest.approx(100) and 0 <= dull[1] < dull[2] < dull[3] < 700
     assert not night.any()
+
+
+def test_output_that_may_be_nothing_has_the_quantiles_of_the_mixture():
+    sure, even, hardly, never = or_nothing(
+        np.tile([500.0, 100, 500, 900], (4, 1)), np.array([1, 0.5, 0.05, 0])
+    )
+    assert sure == pytest.approx([500, 100, 500, 900])
+    assert even == pytest.approx([250, 0, 0, 800])  # p90 of all is p80 of the half that has output
+    assert hardly == pytest.approx([25, 0, 0, 0]) and not never.any()
 
 
 @pytest.mark.parametrize(("day", "hours"), [("2024-06-01", 24), ("2024-03-30", 23), ("2024-10-26", 25)])

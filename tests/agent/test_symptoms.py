@@ -7,13 +7,18 @@ import pandas as pd
 import pytest
 
 from benchmarks.homes.simulation import with_battery, with_limiter
+from sunahead_agent.engine.engine import Engine
+from sunahead_agent.engine.replay import Replay
+from sunahead_agent.forecast import Outlook
 from sunahead_agent.sky.clearsky import clear_sky, on_plane
 from sunahead_agent.sky.sun import sun_position
-from sunahead_agent.times import parse_time
-from sunahead_trainer.history.table import seconds
+from sunahead_agent.times import DAY, HOUR, parse_time
+from sunahead_trainer.history.table import rows, seconds
+from sunahead_trainer.history.weather_file import weather_forecasts
 from sunahead_trainer.methods.examples import observe
 from tests.field import Field, figures
 from tests.homes import HOME, array, flagged, forecasts, scored
+from tests.outside import weather_table
 from tests.weather import BARN, history
 
 POWER = array(days=6)[["power"]]
@@ -72,6 +77,45 @@ def test_an_array_that_is_switched_off_in_the_sun_is_not_ok():
     found, _ = forecasts(table)
     assert flagged(found["2024-05-05 14:00":"2024-05-05 17:00"], "zero_by_day").all()
     assert found["quality"]["2024-05-05 13:45"] == found["quality"]["2024-05-05 17:15"] == "ok"
+
+
+def evening_outlooks(table, starter):
+    """The outlooks of each day's 21:00, local time, with a flawless weather forecast."""
+    engine = Engine(HOME, starter)
+    for forecast in weather_forecasts(weather_table(table, hours=60), "weather"):
+        engine.take_weather(forecast)
+    replay = Replay(engine, live=False)
+    issued = (each for row in rows(table[["power"]]) for each in replay.step(*row))
+    return [each for each in issued if isinstance(each, Outlook) and each.issued % DAY == HOUR]
+
+
+def test_the_longer_an_array_gives_nothing_the_less_the_evenings_outlook_expects(starter):
+    table = array(days=13, cloudy=False)
+    table.loc["2024-05-05 04:00":"2024-05-13 04:00", "power"] = 0
+    outlooks = evening_outlooks(table, starter)
+    before, stopped, after = outlooks[3], outlooks[4:12], outlooks[12]
+    assert before.quality == after.quality == "ok"
+    assert {(each.quality, each.flags) for each in stopped} == {
+        ("fallback", ("zero_by_day", "climatology", "weather"))
+    }
+    mean, low, _, high = np.array([each.tomorrow.figures for each in stopped]).T / before.tomorrow.figures[0]
+    assert (np.diff(mean) < 0).all() and 0.15 < mean[0] < 0.5 and mean[-1] < 0.08
+    assert not low.any() and high[0] > 0.6  # it may stay off, and it may come back
+
+
+def test_an_inverter_that_ends_early_under_a_dark_sky_leaves_the_night_ok(starter):
+    table = array(days=5, cloudy=False)
+    table.loc["2024-05-05 20:00":, "power"] = 0
+    assert flagged(forecasts(table[["power"]])[0], "zero_by_day").any()
+    assert evening_outlooks(table, starter)[-1].quality == "ok"
+
+
+@pytest.mark.parametrize(("until", "quality"), [("2024-05-06 04:00", "degraded"), ("2024-05-05 14:15", "ok")])
+def test_output_that_was_off_the_scale_for_hours_is_still_flagged_in_the_evening(starter, until, quality):
+    table = array(days=5, cloudy=False)
+    table.loc["2024-05-05 14:00":until, "power"] *= 2.6
+    assert flagged(forecasts(table[["power"]])[0], "off_scale").any()
+    assert evening_outlooks(table, starter)[-1].quality == quality
 
 
 @pytest.mark.parametrize("factor", [0.001, 0.1])

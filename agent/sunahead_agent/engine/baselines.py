@@ -38,12 +38,14 @@ def hour_stand_in(window: Window, now: Conditions, flags: list[str]) -> Indices:
     return fading(window, now.heard, now.time, 4, 5)
 
 
-def outlook_stand_in(window: Window, flags: list[str]) -> Indices:
+def outlook_stand_in(window: Window, now: Conditions, flags: list[str]) -> Indices:
     """Choose the baseline for the outlook, and add its name to `flags`. Snow is expected to stay."""
     if "no_scale" in flags:
         return _nothing(OUTLOOK_HOURS, OUTLOOK_HOURS)
     snowed = "snow" in flags
     flags.append("persistence" if snowed else "climatology")
+    if now.stopped_for:  # the past week's index would tell of the array, and not of the sky
+        return _typical(OUTLOOK_HOURS)
     return (persistence if snowed else climatology)(window, OUTLOOK_HOURS, OUTLOOK_HOURS)
 
 
@@ -76,6 +78,10 @@ def _widened(indices: Indices, factor: float) -> Indices:
     low, median, high = np.sort(indices.quantiles, axis=1).T
     band = np.minimum(low, median / factor), median, np.maximum(high, median * factor)
     return Indices(indices.mean, np.column_stack(band))
+
+
+def _typical(slots: int) -> Indices:
+    return Indices(np.full(slots, TYPICAL_INDEX), np.tile([0.1, TYPICAL_INDEX, 1.0], (slots, 1)))
 
 
 def _nothing(slots: int, rows: int) -> Indices:
@@ -114,5 +120,4 @@ def typical_sky(site: Site, variable: str, peak: float, start: int, slot: int, c
     sky = reference(site, start + MINUTE * (np.arange(count * slot // MINUTE) + 0.5))
     modelled = {"power": sky.plane, "ghi": sky.ghi, "dni": sky.dni}[variable]
     clear = modelled.reshape(count, -1).mean(axis=1) * peak / FULL_SUN
-    indices = Indices(np.full(count, TYPICAL_INDEX), np.tile([0.1, TYPICAL_INDEX, 1.0], (count, 1)))
-    return slot_figures(indices, clear)
+    return slot_figures(_typical(count), clear)

@@ -45,6 +45,8 @@ class Conditions(NamedTuple):
     """While the array is held back and no light sensor helps: the chance of each state of the sky."""
     size_unknown: bool = False
     """Neither the site file, a model nor two days of output have told the array's size."""
+    stopped_for: float = 0.0
+    """The hours of full sun for which the array has given nothing, unless snow is known to be the cause."""
 
 
 def conditions(state: SiteState, target: str, inputs: Sequence[str], time: int) -> Conditions:
@@ -112,4 +114,5 @@ def _of_the_array(state: SiteState, now: Conditions) -> Conditions:
         sky_seen=now.sky_seen and not unseen and not clear_day.unscaled,
         hidden_sky=hidden_sky.chances_at(state.timeline, now.time) if unseen else None,
         size_unknown=size_unknown,
+        stopped_for=0.0 if "snow" in flags else state.screening.stopped_for,
     )

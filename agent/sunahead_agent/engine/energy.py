@@ -21,9 +21,12 @@ _CORRELATION = np.exp(-np.abs(_LEADS[:, None] - _LEADS) / _CORRELATION_HOURS)
 
 
 def day_energies(
-    slots: Floats, issued: int, zone: tzinfo, calibration: Calibration | None = None
+    slots: Floats, issued: int, zone: tzinfo, calibration: Calibration | None = None, alike: bool = False
 ) -> tuple[Energy, Energy]:
-    """Return the energy from `issued` to the next midnight in `zone`, and that of the day after it."""
+    """Return the energy from `issued` to the next midnight in `zone`, and that of the day after it.
+
+    With `alike` all hours err together, as when the array may stay off, so the quantiles do add up.
+    """
     today = datetime.fromtimestamp(issued, zone).date()
     midnight, next_midnight = (
         int(datetime.combine(today + timedelta(days), time(), zone).timestamp()) for days in (1, 2)
@@ -33,8 +36,8 @@ def day_energies(
 
     def energy(start: int, end: int) -> Energy:
         within = np.minimum(np.maximum(edges, start), end)
-        hours = (within[1:] - within[:-1]) / HOUR
-        return Energy(start, end, total(slots * hours[:, None], calibration)[0])
+        hours = slots * (np.diff(within) / HOUR)[:, None]
+        return Energy(start, end, hours.sum(axis=0) if alike else total(hours, calibration)[0])
 
     return energy(issued, midnight), energy(midnight, next_midnight)
 

@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from sunahead_agent.arrays import Floats
-from sunahead_agent.forecast import FIGURES, MEAN, P10
+from sunahead_agent.forecast import FIGURES, LEVELS, MEAN, P10
 from sunahead_agent.times import HOUR
 
 _MARGIN = 0.15
@@ -52,6 +52,15 @@ def with_their_mean(slots: Floats) -> Floats:
     """Return one value for each slot, and then one for the whole hour."""
     values = slots.ravel().tolist()
     return np.array([*values, sum(values) / len(values)])
+
+
+def or_nothing(figures: Floats, chances: Floats) -> Floats:
+    """Return rows of `FIGURES` for output that is as in `figures` with each row's chance, and else zero."""
+    mixed = figures * chances[:, None]
+    for row, quantiles, chance in zip(mixed, figures[:, P10:], chances, strict=True):
+        levels = 1 - chance * (1 - np.array((0, *LEVELS)))
+        row[P10:] = np.interp(LEVELS, levels, (0, *quantiles))
+    return mixed
 
 
 def moved(figures: Floats, clear: Floats, means: Floats) -> Floats:

@@ -130,9 +130,10 @@ class Issuer:
         """
         quality, flags = now.quality, list(now.flags)
         self._outlook_basis = self._basis(window, now, outside)
-        prediction = None if quality == "fallback" else self._predict(self._target.outlook, window, flags)
+        usable = quality != "fallback" and not now.stopped_for
+        prediction = self._predict(self._target.outlook, window, flags) if usable else None
         if prediction is None:
-            quality, indices = "fallback", baselines.outlook_stand_in(window, flags)
+            quality, indices = "fallback", baselines.outlook_stand_in(window, now, flags)
         else:
             indices = baselines.with_first_doubts(Indices(prediction.mean[0], prediction.quantiles[0]), now)
         slots = slot_figures(indices, window.clear_ahead(60, OUTLOOK_HOURS)[0])
@@ -143,11 +144,11 @@ class Issuer:
         keep = teaches(now) and now.time % TEACHING_PERIOD == 0
         learner = self.outlook_learner
         slots = learner.corrected(slots, window, now, weather, self._next_hour, keep)
+        zone = window.timeline.site.zone
+        energies = day_energies(slots, now.time, zone, learner.energy_calibration, alike=now.stopped_for > 0)
         return Outlook(
             self._variable, now.time, now.time - now.time % HOUR, HOUR, slots,
-            self._model.id, self._sky(now), quality, (*flags, *window.flags),
-            *day_energies(slots, now.time, window.timeline.site.zone, learner.energy_calibration),
-            weather_issued,
+            self._model.id, self._sky(now), quality, (*flags, *window.flags), *energies, weather_issued,
         )  # fmt: skip
 
     def _sky(self, now: Conditions) -> Cluster:

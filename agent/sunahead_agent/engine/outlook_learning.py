@@ -12,7 +12,7 @@ from sunahead_agent.engine import energy
 from sunahead_agent.engine.calibration import Calibration
 from sunahead_agent.engine.conditions import Conditions
 from sunahead_agent.engine.correction import Recipe, Terms
-from sunahead_agent.engine.figures import moved
+from sunahead_agent.engine.figures import moved, or_nothing
 from sunahead_agent.engine.learner import DAYLIGHT_COSINE, Chain, Example, Learner, shows_sky
 from sunahead_agent.engine.packing import pack, unpack
 from sunahead_agent.features.target import TYPICAL_INDEX
@@ -107,6 +107,10 @@ class OutlookLearner(Learner):
         slots[:, P10:] += narrowing[:, None] * (slots[:, [MEAN]] - slots[:, P10:])
         kinds = (_LEADS >= _LONG_LEAD) + 2 * (informed > 0)
         self.calibration.apply(slots, kinds)
+        if now.stopped_for:
+            # The longer a stop has lasted, the longer it will: it is as likely as not to last as long again.
+            sun_ahead = clear[0].cumsum() / window.peak(self.variable).item()
+            slots = or_nothing(slots, sun_ahead / (sun_ahead + now.stopped_for))
         if next_hour is not None:
             slots += overlap[:, None] * (next_hour * clear.T - slots)
         if keep:

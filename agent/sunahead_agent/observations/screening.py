@@ -125,6 +125,11 @@ class Screening:
         flags = self._symptoms.flags(time)
         return [flag for flag in flags if not (flag == "zero_by_day" and self._outage.cause)]
 
+    @property
+    def stopped_for(self) -> float:
+        """The hours of full sun for which the array has given nothing, or zero while it works."""
+        return self._symptoms.stopped_for
+
     def state(self) -> dict[str, Any]:
         """The keys are those of the store's format, which is older than the names of the detectors."""
         return {

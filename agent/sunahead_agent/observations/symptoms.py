@@ -39,6 +39,8 @@ _FAIR_SUN = 0.15
 """The share of full sun from which the curve is sure enough to hold a reading against."""
 _NOTHING = 0.005
 """The share of the curve under which there is no output. The darkest storms leave about one percent."""
+_STOPPED_AFTER = 0.5
+"""Hours of full sun. An inverter that starts late and ends early on a dark day misses less than this."""
 _TOO_BRIGHT, _TOO_BRIGHT_BESIDES = 2.0, 0.25
 """No sky gives this many times the curve, and this share of full sun besides."""
 _LOAD_DAYS = 7
@@ -68,17 +70,28 @@ class Symptoms:
     nothing_seen: float = 0.0
     too_bright_seen: float = 0.0
     """When the latest reading was far under or far over the clear-day curve, or else zero."""
+    missed_sun: float = 0.0
+    """The hours of full sun that a clear sky would have given since the last output."""
+    too_bright_for: float = 0.0
+    """The seconds of readings far over the curve, since a day last passed without one."""
+
+    @property
+    def stopped_for(self) -> float:
+        """The hours of full sun for which the array has stood still, or zero if clouds could explain it."""
+        return self.missed_sun if self.missed_sun > _STOPPED_AFTER else 0.0
 
     def flags(self, time: float) -> list[str]:
         # A hybrid's AC side follows the load too, while its battery charges.
         battery_lately = 0 <= time - self.battery_seen < _LOAD_DAYS * DAY
+        # What has lasted is not mended by nightfall, and the evening's outlook must not say `ok`.
+        off_scale_lasts = DAY if self.too_bright_for > HOUR else HOUR
         raised = {
             "looks_like_battery": 0 <= time - self.battery_seen < _BATTERY_FLAGGED_FOR
             or (battery_lately and self.follows_load),
             "looks_like_counter": self.counter,
             "looks_limited": self.follows_load and not battery_lately,
-            "zero_by_day": 0 <= time - self.nothing_seen < HOUR,
-            "off_scale": 0 <= time - self.too_bright_seen < HOUR,
+            "zero_by_day": 0 <= time - self.nothing_seen < HOUR or self.stopped_for > 0,
+            "off_scale": 0 <= time - self.too_bright_seen < off_scale_lasts,
         }
         return [flag for flag, is_raised in raised.items() if is_raised]
 
@@ -93,12 +106,15 @@ class Symptoms:
         self.night_output = 0.0
         self._follow_rise(timeline, end, value, before)
         clear, peak = timeline.clear_mean("power", start, end), timeline.peak_on("power", end)
-        if value > _NOTHING * clear:
-            self.nothing_seen = 0.0
-        elif clear > _FAIR_SUN * peak:
-            self.nothing_seen = end
+        if value > _NOTHING * max(clear, _FAIR_SUN * peak):
+            self.nothing_seen = self.missed_sun = 0.0
+        else:
+            self.missed_sun += clear / peak * (end - start) / HOUR
+            if clear > _FAIR_SUN * peak:
+                self.nothing_seen = end
         if value > _TOO_BRIGHT * clear + _TOO_BRIGHT_BESIDES * peak:
-            self.too_bright_seen = end
+            so_far = self.too_bright_for if end - self.too_bright_seen < DAY else 0.0
+            self.too_bright_seen, self.too_bright_for = end, so_far + end - start
 
     def look_for_load(self, timeline: Timeline, today: int, step: float) -> None:
         """Look through the past week for one level that output keeps to, whatever the sun's height.
