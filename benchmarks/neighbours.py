@@ -8,6 +8,8 @@ NETWORKS has a fleet's folder for each network.
 import argparse
 import copy
 import logging
+import subprocess
+import sys
 import time
 from array import array
 from collections.abc import Sequence
@@ -59,17 +61,14 @@ def measure(folder: Path) -> dict[str, str]:
         Case(folder.name, folder, settings.site.targets[0], split),
         load_model(STARTER, settings.site),
     )
-    history, seconds = case.table()[split - RUN_UP :], []
+    history = case.table()[split - RUN_UP :]
 
     def run(skies: Sequence[SharedSkies]) -> pd.DataFrame:
-        begun, outside = time.process_time(), OutsideHistory((), skies, listening(settings))
+        outside = OutsideHistory((), skies, listening(settings))
         backtest = run_backtest(history, settings.site, model, split, outside)
-        seconds.append(time.process_time() - begun)
         return forecast_table(backtest.hours)
 
-    begun = time.process_time()
     skies = neighbours_skies(folder.parent, settings, history.index)
-    reading = time.process_time() - begun
     alone, together = case.score(run([])), case.score(run(skies))
     troubles = {
         "All a day late": [a_day_late(each) for each in skies],
@@ -83,8 +82,19 @@ def measure(folder: Path) -> dict[str, str]:
         "First slot": f"{together.first.ours / alone.first.ours:.3f}",
         "In the band": f"{together.coverage:.0%}",
         **{name: f"{case.score(run(bad)).hour.ours / alone.hour.ours:.3f}" for name, bad in troubles.items()},
-        "Time to backtest, over alone": f"{(reading + seconds[1]) / seconds[0]:.1f}",
     }
+
+
+def time_ratio(folder: Path) -> float:
+    """Return how many times longer the whole `sunahead backtest` takes with `--neighbours`."""
+    command = [sys.executable, "-m", "sunahead_trainer", "backtest", str(folder / "history.csv.gz")]
+    command += ["--site", str(folder / "site.toml"), "--from", _SPLITS[folder.parent.name]]
+    seconds = []
+    for options in (["--neighbours", str(folder.parent)], []):
+        begun = time.perf_counter()
+        subprocess.run([*command, *options], check=True, capture_output=True)
+        seconds.append(time.perf_counter() - begun)
+    return seconds[0] / seconds[1]
 
 
 def main() -> None:
@@ -96,6 +106,8 @@ def main() -> None:
     options = parser.parse_args()
     folders = [options.networks / _SCORED[name] / name for name in options.sites]
     rows = joblib.Parallel(options.jobs)(joblib.delayed(measure)(folder) for folder in folders)
+    for row, folder in zip(rows, folders, strict=True):  # one at a time, so that each has every core
+        row["Time to backtest, over alone"] = f"{time_ratio(folder):.1f}"
     show("The next hour with neighbours", rows, options.page)
 
 

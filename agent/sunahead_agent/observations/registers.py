@@ -4,7 +4,7 @@ A Modbus device says "no value" with a sentinel, such as 65535. A small negative
 unsigned wraps round to just under 2**16 or 2**32. Either may since have been scaled by a power of ten.
 """
 
-import math
+from bisect import bisect_right
 
 _SCALES = (0.01, 0.1, 1.0, 10.0, 100.0, 1000.0)
 """Watts for each count of a register."""
@@ -15,18 +15,32 @@ _SMALLEST = 600.0
 """Watts. A sentinel scaled to less than this cannot be told from output, and does little harm."""
 _TOLERANCE = 1e-7
 """The relative error that float32 leaves in a value."""
-_SENTINEL_WATTS = [count * scale for count in _SENTINELS for scale in _SCALES if count * scale >= _SMALLEST]
+
+
+class _Ranges:
+    """Ranges of watts, which may overlap. Every reading is looked up in them."""
+
+    def __init__(self, ranges: list[tuple[float, float]]) -> None:
+        self._starts = sorted(start for start, _ in ranges)
+        self._ends = sorted(end * (1 + _TOLERANCE) for _, end in ranges)
+
+    def __contains__(self, watts: float) -> bool:
+        return watts >= _SMALLEST and bisect_right(self._starts, watts) > bisect_right(self._ends, watts)
+
+
+_NO_VALUE = _Ranges(
+    [(count * scale * (1 - _TOLERANCE), count * scale) for count in _SENTINELS for scale in _SCALES]
+)
+_WRAPPED = _Ranges(
+    [((end - reach) * scale, end * scale) for end, reach in _WRAP_REACH.items() for scale in _SCALES]
+)
 
 
 def is_sentinel(watts: float) -> bool:
     """Tell whether a value, of either sign, is exactly one of those that mean "no value"."""
-    return any(math.isclose(abs(watts), sentinel, rel_tol=_TOLERANCE) for sentinel in _SENTINEL_WATTS)
+    return abs(watts) in _NO_VALUE
 
 
 def may_be_wrapped(watts: float) -> bool:
     """Tell whether a value lies just under the end of a register's range. Real output can lie there too."""
-    return watts >= _SMALLEST and any(
-        end - reach <= watts / scale <= end * (1 + _TOLERANCE)
-        for end, reach in _WRAP_REACH.items()
-        for scale in _SCALES
-    )
+    return watts in _WRAPPED

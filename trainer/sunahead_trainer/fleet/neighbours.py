@@ -1,7 +1,8 @@
 """Finds a site's neighbours in a fleet's folder, and works out what each would have shared."""
 
+import itertools
 import logging
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from pathlib import Path
 
 import numpy as np
@@ -17,7 +18,7 @@ from sunahead_agent.times import MINUTE
 from sunahead_trainer.evaluation.outside import SharedSkies
 from sunahead_trainer.fleet.sites import SITE_FILE, find_sites, history_files
 from sunahead_trainer.history.read import understand
-from sunahead_trainer.progress import progress
+from sunahead_trainer.parallel import run_all
 
 log = logging.getLogger(__name__)
 
@@ -37,29 +38,34 @@ def neighbours_skies(folder: Path, settings: Settings, times: pd.DatetimeIndex) 
     A site is read only as far as a place is free for it, which is never if enough nearer ones always share.
     """
     wanted, found = listening(settings), []
-    candidates = _candidates(folder, settings.site, wanted)
+    histories = _histories(_candidates(folder, settings.site, wanted))
     minutes = np.arange(times[0].timestamp(), times[-1].timestamp() + MINUTE, MINUTE)
-    places_taken = np.zeros(len(minutes), int)
-    for path, theirs in progress(candidates, "Neighbours", len(candidates)):
-        if not len(free := minutes[places_taken < wanted.count]):
+    places = np.full(len(minutes), wanted.count)
+    while len(free := np.flatnonzero(places > 0)):
+        span = slice(times[0] - _RUN_UP, pd.Timestamp(minutes[free[-1]] + MINUTE, unit="s", tz="UTC"))
+        jobs = [(table[span], site) for table, site in itertools.islice(histories, places[free[-1]])]
+        if not jobs:
             break
-        try:
-            table = understand(history_files(path), theirs).table
-        except InputError as error:
-            log.warning("The neighbour %s is left out: %s", theirs.site.id, error)
-            continue
-        last = pd.Timestamp(free[-1] + MINUTE, unit="s", tz="UTC")
-        skies = SharedSkies(table[times[0] - _RUN_UP : last], theirs.site)
-        if skies.times:
-            found.append(skies)
-            shared = np.append(-np.inf, skies.times)
-            places_taken += minutes - shared[np.searchsorted(shared, minutes, side="right") - 1] <= PLACE_KEPT
+        for skies in run_all(SharedSkies, jobs, "Neighbours"):
+            if skies.times:
+                found.append(skies)
+                shared = np.append(-np.inf, skies.times)
+                places -= minutes - shared[np.searchsorted(shared, minutes, side="right") - 1] <= PLACE_KEPT
     if not found:
         reach = "is named by `sites` under [neighbours]" if wanted.sites else f"lies within {REACH_KM:.0f} km"
         log.warning(
             "%s: no other site %s and has readings of this time, so there are no neighbours.", folder, reach
         )
     return found
+
+
+def _histories(candidates: Sequence[tuple[Path, Settings]]) -> Iterator[tuple[pd.DataFrame, Site]]:
+    """Read each one's history when it is asked for, and pass over those that cannot be read."""
+    for path, theirs in candidates:
+        try:
+            yield understand(history_files(path), theirs).table, theirs.site
+        except InputError as error:
+            log.warning("The neighbour %s is left out: %s", theirs.site.id, error)
 
 
 def _candidates(folder: Path, site: Site, wanted: NeighbourSettings) -> Sequence[tuple[Path, Settings]]:

@@ -18,7 +18,7 @@ from sunahead_agent.arrays import Floats
 from sunahead_trainer.methods.fitted import Effort
 from sunahead_trainer.methods.published.ga_mlp.design import ACTIVATIONS, MOST_HIDDEN, Design, fit_perceptron
 from sunahead_trainer.methods.published.parts.horizon import TrainingSet
-from sunahead_trainer.methods.published.parts.parallel import run_all
+from sunahead_trainer.parallel import run_all
 from sunahead_trainer.progress import progress
 
 Config.warnings["not_compiled"] = False  # pymoo would print it among our results

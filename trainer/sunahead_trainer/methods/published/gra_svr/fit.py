@@ -26,7 +26,7 @@ from sunahead_trainer.methods.published.parts.assembly import (
 from sunahead_trainer.methods.published.parts.blend import PersistenceBlend, fit_blend
 from sunahead_trainer.methods.published.parts.horizon import FeatureValues, Horizon
 from sunahead_trainer.methods.published.parts.network import Regressor
-from sunahead_trainer.methods.published.parts.parallel import run_all
+from sunahead_trainer.parallel import run_all
 
 WEATHER = ("ghi", "dhi", "relative_humidity", "temp_air")
 """The paper's inputs. Each gives its minimum, mean and maximum."""

@@ -20,7 +20,7 @@ from sunahead_trainer.methods.published.parts.assembly import Notes, as_fitted_h
 from sunahead_trainer.methods.published.parts.clustering import by_silhouette, kmeans_plus_plus, sky_names
 from sunahead_trainer.methods.published.parts.horizon import FeatureValues, Horizon
 from sunahead_trainer.methods.published.parts.network import BUDGETS
-from sunahead_trainer.methods.published.parts.parallel import run_all
+from sunahead_trainer.parallel import run_all
 
 TOLERANCE = 0.02
 """How far the global network's centroids may lie from the regions', as a share of the gap between regions."""

@@ -25,8 +25,8 @@ from sunahead_trainer.methods.published.parts.assembly import (
 from sunahead_trainer.methods.published.parts.clustering import by_silhouette, sky_names
 from sunahead_trainer.methods.published.parts.horizon import FeatureValues, Horizon, TrainingSet
 from sunahead_trainer.methods.published.parts.network import BUDGETS, Regressor, fit_network
-from sunahead_trainer.methods.published.parts.parallel import run_all
 from sunahead_trainer.methods.published.tsc_mlp.seeding import tsc_kmeans
+from sunahead_trainer.parallel import run_all
 
 LAGS = 5
 WEATHER = ("temp_air", "wind_speed", "wind_direction")

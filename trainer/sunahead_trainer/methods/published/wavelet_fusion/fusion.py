@@ -14,7 +14,7 @@ from sunahead_trainer.methods.published.parts.assembly import weighted_sum, weig
 from sunahead_trainer.methods.published.parts.clustering import kmeans_plus_plus
 from sunahead_trainer.methods.published.parts.horizon import TrainingSet
 from sunahead_trainer.methods.published.parts.network import Regressor, Scaling, fit_lbfgs, fit_network
-from sunahead_trainer.methods.published.parts.parallel import run_all
+from sunahead_trainer.parallel import run_all
 from sunahead_trainer.progress import progress
 
 PATTERNS = 2

@@ -16,7 +16,7 @@ from sunahead_agent.arrays import Bools, Floats
 from sunahead_trainer.methods.graphs import GraphBuilder
 from sunahead_trainer.methods.published.parts.horizon import FeatureValues, Horizon
 from sunahead_trainer.methods.published.parts.network import Budget, Regressor, fit_network
-from sunahead_trainer.methods.published.parts.parallel import run_all
+from sunahead_trainer.parallel import run_all
 
 DEEPEST = 5
 WAVELET = "db2"

@@ -1,4 +1,4 @@
-"""Runs independent fits on every core, or on whatever backend joblib has been given."""
+"""Runs independent jobs on every core, or on whatever backend joblib has been given."""
 
 from collections.abc import Callable, Sequence
 from typing import Any, TypeVar
@@ -12,5 +12,6 @@ T = TypeVar("T")
 
 def run_all(function: Callable[..., T], jobs: Sequence[Sequence[Any]], label: str | None = None) -> list[T]:
     """Return `function(*job)` for each job, in order. With a label, it shows progress."""
-    results = Parallel(n_jobs=-1, return_as="generator")(delayed(function)(*job) for job in jobs)
+    parallel = Parallel(n_jobs=-1 if len(jobs) > 1 else 1, return_as="generator")
+    results = parallel(delayed(function)(*job) for job in jobs)
     return list(progress(results, label, len(jobs)) if label else results)
