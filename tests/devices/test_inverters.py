@@ -257,3 +257,13 @@ def test_an_inverter_that_a_wildcard_found_is_dropped_after_a_week_of_silence():
         if at == 6 * DAY:
             assert readings[0][1] > 1400
     assert readings[0][1] < 1010
+
+
+def test_inverters_that_come_back_one_just_after_the_other_get_no_hint():
+    (east, west), gateway_down = arrays(), hours(11, 12)
+    up = changes(1.0 * ~gateway_down)
+    tables = "".join(
+        sensor(name, sleeps="true", availability=f'{{ topic = "{name}_up" }}') for name in ("east", "west")
+    )
+    east[gateway_down] = west[gateway_down] = np.nan
+    assert not Plant(tables, east_up=up, west_up=up, east=east, west=west).hints

@@ -34,6 +34,8 @@ class InverterSum:
     def __init__(self, shares: Shares, findings: Findings) -> None:
         self._shares = shares
         self._findings = findings
+        self._missed_since: dict[Part, float] = {}
+        """For each part that is being estimated, since when it has been a fair part of the sum."""
 
     def combine(self, values: Mapping[Part, float | Cause], time: float) -> Whole | Cause:
         """Return the sum in W. It is `Basis.ESTIMATED` if more than a negligible part of it is in doubt."""
@@ -44,6 +46,7 @@ class InverterSum:
         if follows_sun:
             self._find_frozen(stated, time)
         believed = {part: watts for part, watts in stated.items() if not part.output.frozen}
+        missed_since, self._missed_since = self._missed_since, {}
         if not believed:
             return Cause.UNAVAILABLE
         if follows_sun:
@@ -57,10 +60,10 @@ class InverterSum:
                 continue
             if follows_sun and (estimate := self._estimate(part, believed, time)) is not None:
                 estimated += estimate
-                if estimate > negligible and (
-                    part.output.frozen or time - part.output.last_heard > STANDING_AFTER
-                ):
-                    self._hint(part)
+                if estimate > negligible:
+                    since = self._missed_since[part] = missed_since.get(part, time)
+                    if part.output.frozen or time - since > STANDING_AFTER:
+                        self._hint(part)
             elif part.sensor.sleeps and value in ABSENCE:
                 doubt += abs(measured)  # for all that is known, it is as large as the others
             else:
