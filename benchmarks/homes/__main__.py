@@ -2,7 +2,7 @@
 
     python -m benchmarks.homes [--page docs/available-power.md]
 
-The array is the demo's, which comes with the trainer's libraries and which the starter has not seen.
+The series is the demo's, which comes with the trainer's libraries. The starter has seen none of its rows.
 """
 
 import argparse

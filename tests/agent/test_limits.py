@@ -77,6 +77,12 @@ def test_a_limit_that_is_never_reached_changes_nothing(table, site):
     pd.testing.assert_frame_equal(scored(forecasts(table, site)[0], ARRAY), clean())
 
 
+def test_an_inverter_that_clips_just_under_its_limit_runs_free():
+    clipped = ARRAY[["power"]].clip(upper=3800)
+    pd.testing.assert_frame_equal(forecasts(clipped.assign(power_limit=4000.0))[0], forecasts(clipped)[0])
+    assert flagged(forecasts(clipped.assign(power_limit=3800.0))[0], "curtailed").any()
+
+
 def test_a_standing_limit_in_percent_that_is_never_reached_costs_little():
     hours = scored(forecasts(ARRAY[["power"]].assign(relative_limit=90.0, curtailed=1.0))[0], ARRAY)
     assert rmse(hours) < 1.1 * rmse(clean()) and (hours["quality"] == "ok").mean() > 0.8

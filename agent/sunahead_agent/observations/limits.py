@@ -20,6 +20,9 @@ _SIGNAL_LASTS = HOUR
 """A signal that has not been heard for this long says nothing."""
 _UNDER, _OVER = 0.93, 1.1
 """Output between these shares of a limit is held by it. Less has not reached it, and more refutes it."""
+_HIGH_LIMIT, _UNDER_HIGH = 0.75, 0.985
+"""A limit over the first of these shares of full sun is reached only from the second share of itself. It can
+hide little, and an inverter may clip just under it every day."""
 _SLACK_W, _SLACK_SHARE = 15.0, 0.005
 """How far an inverter may miss a low limit besides: in watts, and as a share of full sun."""
 _GRID_SLACK_W, _GRID_SLACK_SHARE = 80.0, 0.02
@@ -69,7 +72,8 @@ class LimitDetector:
         if self._latest("power_limit", end) is None:
             return False
         limits, slack = self._sensors["power_limit"].values_during(start, end), _SLACK_W + _SLACK_SHARE * peak
-        return _UNDER * min(limits) - slack <= power <= _OVER * max(limits) + slack
+        under = _UNDER_HIGH if min(limits) > _HIGH_LIMIT * peak else _UNDER
+        return under * min(limits) - slack <= power <= _OVER * max(limits) + slack
 
     def _flagged(self, time: float, power: float, highest: float) -> bool:
         """Believe the `curtailed` flag, unless it only says that some limit in percent has been set."""
