@@ -23,12 +23,12 @@ _REFLECTION = 0.05
 """The ASHRAE coefficient for the light that glass reflects at a glancing angle."""
 _HEAT_LOSS = 0.1
 """The share of output that hot cells lose in full sun."""
-_USUAL_YIELD, _YIELD_SPREAD = 0.83, 0.15
+_USUAL_YIELD, _YIELD_SPREAD = 0.9, 0.15
 """Output over `capacity_w` in full sun before the loss to heat, and how much of that arrays differ by."""
 _MISFIT = 0.06
 """The share of the highest output by which one quarter hour usually misses the right model."""
-_FAIR_SUN = 0.3
-"""The share of full sun from which a lower bound says something of the array's size."""
+_FAIR_SUN = 0.15
+"""The share of full sun from which a reading says something of the array's size."""
 
 
 def fitted_curve(site: Site, sun: Sun, seen: Floats, weights: Floats, bounds: Floats) -> Floats:
@@ -39,15 +39,14 @@ def fitted_curve(site: Site, sun: Sun, seen: Floats, weights: Floats, bounds: Fl
     """
     tilts, azimuths = _orientations(site)
     shapes = _shapes(site, sun, tilts, azimuths)
-    # The model is least true at a low sun. `capacity_w` counts as one quarter hour of full sun.
-    weights = weights * shapes
+    # `capacity_w` counts as one quarter hour of full sun.
     stated = float(site.capacity_w is not None)
     usual_level = _USUAL_YIELD * (site.capacity_w or 0)
     levels = ((weights * shapes * seen).sum(axis=1) + stated * usual_level) / (
         (weights * shapes**2).sum(axis=1) + stated + 1e-9
     )
     reached = np.maximum(seen, bounds)
-    implied = np.where(shapes > _FAIR_SUN, bounds / np.maximum(shapes, _FAIR_SUN), 0)
+    implied = np.where(shapes > _FAIR_SUN, reached / np.maximum(shapes, _FAIR_SUN), 0)
     levels = np.maximum(levels, np.quantile(implied, 0.95, axis=1))
     curves = levels[:, None] * shapes
 
