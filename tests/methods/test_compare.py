@@ -5,9 +5,11 @@ import numpy as np
 import pytest
 from scipy.signal import lfilter
 
+from sunahead_agent.model.folder import STARTER
 from sunahead_trainer.comparison.arima import series_forecasts
 from sunahead_trainer.comparison.measures import measures
 from tests import rig
+from tests.outside import weather_table
 from tests.weather import history
 
 
@@ -62,6 +64,30 @@ def test_the_leaderboard_agrees_with_train_and_backtest(tmp_path, sunahead, file
     ]
     assert re.search(r"^kmeans-nar +\S+ +\S+ +\S+ +(\S+)", result.out, re.MULTILINE)[1] == f"{share:.0%}"
     assert re.search(r" hour +\d+ +(\S+)", backtest.out)[1] == errors["kmeans-nar"]
+
+
+def test_compare_and_train_against_score_with_the_weather_that_they_are_given(tmp_path, sunahead, files):
+    weather = tmp_path / "weather.csv"
+    weather_table(history(days=16, step=30)).to_csv(weather, index=False)
+    common = [*files, "--method", "kmeans-nar", "--effort", "quick"]
+
+    def errors(*options):
+        compared = sunahead("compare", *common, "--split", "2024-05-10", *options)
+        trained = sunahead(
+            "train",
+            *common,
+            "--until",
+            "2024-05-10",
+            "--out",
+            tmp_path / "model",
+            "--against",
+            STARTER,
+            *options,
+        )
+        leader = re.search(r"^kmeans-nar +(\d+\.\d) ", compared.out, re.MULTILINE)[1]
+        return np.array([leader, *re.search(r"is (\S+) W against (\S+):", trained.out).groups()], float)
+
+    assert (errors("--weather", weather) < errors()).all()
 
 
 @pytest.mark.parametrize(
