@@ -12,7 +12,8 @@ from sunahead_agent.observations import hidden_sky
 from sunahead_agent.observations.reading import Basis, Reading
 from sunahead_agent.observations.site_state import SiteState
 from sunahead_agent.settings.file import Settings
-from sunahead_agent.times import parse_time
+from sunahead_agent.times import DAY, HOUR, parse_time
+from sunahead_trainer.evaluation.backtest import run_backtest
 from sunahead_trainer.history.checks import check_history
 from sunahead_trainer.history.table import rows
 from sunahead_trainer.methods.examples import TrainingData, observe
@@ -124,6 +125,21 @@ def test_the_curve_of_an_array_that_faces_east_is_carried_through_its_limited_af
         assert timeline.means(hidden_sky.BOUNDS, afternoon, 240, 1) < 1000
         errors.append(abs(timeline.clear_mean("power", afternoon, afternoon + 4 * 3600) / truth - 1))
     assert errors[0] < 0.25 and errors[0] < errors[1] / 3
+
+
+def test_the_dull_days_on_which_the_battery_fills_late_do_not_teach_the_outlook_too_little(starter):
+    available = array(days=16, cloudy=False)[["power"]]
+    dull = np.arange(len(available)) // 96 % 2 == 1
+    available.loc[dull] *= 0.25
+
+    def afternoons(table, site):
+        outlooks = run_backtest(table, site, starter, available.index[-3 * 96]).outlooks["power"]
+        at_night = outlooks.figures[outlooks.issued % DAY == 4 * HOUR]
+        return at_night[:, 12:16].mean(axis=(0, 1))
+
+    mean, *_, high = afternoons(with_battery(available)[SIGNALS], STATED_NO_EXPORT)
+    assert mean == pytest.approx(afternoons(available, STATED)[0], rel=0.2)
+    assert high > available["power"][~dull].between_time("16:15", "20:00").mean()
 
 
 def test_a_site_that_is_limited_all_day_is_asked_for_its_size():

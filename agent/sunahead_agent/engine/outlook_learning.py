@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from sunahead_agent.arrays import Floats, Ints
+from sunahead_agent.arrays import Bools, Floats, Ints
 from sunahead_agent.engine import energy
 from sunahead_agent.engine.calibration import Calibration
 from sunahead_agent.engine.conditions import Conditions
@@ -17,12 +17,14 @@ from sunahead_agent.engine.learner import DAYLIGHT_COSINE, Chain, Example, Learn
 from sunahead_agent.engine.packing import pack, unpack
 from sunahead_agent.features.target import TYPICAL_INDEX
 from sunahead_agent.features.window import DIMMEST, Window, blocks, cached_per_window
-from sunahead_agent.forecast import FIGURES, MEAN, OUTLOOK_HOURS, P10
+from sunahead_agent.forecast import FIGURES, MEAN, OUTLOOK_HOURS, P10, P90
+from sunahead_agent.observations.hidden_sky import BOUNDS
 from sunahead_agent.observations.measured import measured_slots
+from sunahead_agent.observations.series import SECONDS
 from sunahead_agent.observations.timeline import DAY_MINUTES, Timeline
 from sunahead_agent.observations.weather import ExpectedSky
 from sunahead_agent.sky.reference import FULL_SUN
-from sunahead_agent.times import DAY, HOUR
+from sunahead_agent.times import DAY, HOUR, MINUTE
 
 TEACHING_PERIOD = 3 * HOUR
 """Only the outlooks at multiples of this are learned from. Those between them would say much the same."""
@@ -48,10 +50,13 @@ _LONG_LEAD = 6
 """Hours. From this lead on the band has a calibration of its own, and the live skill is scored."""
 _NARROWING = 0.35
 """The share of the band that trusted weather takes away, before any calibration."""
+_UNSEEN_HEADROOM = 0.15
+"""How far the clear-day curve may be too low, at a time of day that is always held back."""
 _FEWEST_HOURS_FOR_ENERGY = 4
 _SKILL_HALF_LIFE = 30 * DAY
 _LEADS = np.arange(OUTLOOK_HOURS)
 _LAST_DAY = blocks(60, 24)
+_LAST_WEEK = blocks(60, 7 * 24)
 _AHEAD = blocks(60, OUTLOOK_HOURS, 60 * OUTLOOK_HOURS)
 _LEAD, _KIND = len(FIGURES), len(FIGURES) + 1
 """The columns that follow `FIGURES` in `Example.published`."""
@@ -94,8 +99,12 @@ class OutlookLearner(Learner):
             fading = np.exp(-np.maximum(_LEADS - elapsed, 0) / _MEMORY_HOURS)
             departure = (next_hour[MEAN] - chain.index[0, int(clear[0, 0] == 0)]) * fading
             chain.index = np.maximum(chain.index + departure, 0)
+        # A limit strikes on bright days. What is left to measure at such a time would teach too little sun.
+        held = _held_back(window)[0]
+        free = held == 0
         if shows_sky(now) and not now.blind:
-            chain.correct(_OWN, _own_terms(window, chain.index, departure))
+            terms = _own_terms(window, chain.index, departure)
+            chain.correct(_OWN, {name: term * free for name, term in terms.items()})
         informed = np.zeros(OUTLOOK_HOURS)
         if weather:
             terms, informed = self._weather_terms(weather, window, time, chain.index, shows_sky(now))
@@ -103,10 +112,11 @@ class OutlookLearner(Learner):
                 chain.correct(WEATHER, terms)
 
         slots = moved(slots, clear[0], (chain.index * clear)[0])
-        narrowing = _NARROWING * informed * self.corrections[WEATHER].trust
+        narrowing = _NARROWING * informed * (1 - held) * self.corrections[WEATHER].trust
         slots[:, P10:] += narrowing[:, None] * (slots[:, [MEAN]] - slots[:, P10:])
         kinds = (_LEADS >= _LONG_LEAD) + 2 * (informed > 0)
         self.calibration.apply(slots, kinds)
+        slots[:, P90] *= 1 + _UNSEEN_HEADROOM * held
         if now.stopped_for:
             # The longer a stop has lasted, the longer it will: it is as likely as not to last as long again.
             sun_ahead = clear[0].cumsum() / window.peak(self.variable).item()
@@ -114,7 +124,7 @@ class OutlookLearner(Learner):
         if next_hour is not None:
             slots += overlap[:, None] * (next_hour * clear.T - slots)
         if keep:
-            self._keep(window, time, chain, np.column_stack((slots, _LEADS, kinds)), overlap == 0)
+            self._keep(window, time, chain, np.column_stack((slots, _LEADS, kinds)), free & (overlap == 0))
         return slots
 
     def settle(self, timeline: Timeline, measured_until: float) -> None:
@@ -166,22 +176,24 @@ class OutlookLearner(Learner):
         light = np.where(np.isnan(misses), 0, light)
         recent_miss = np.nansum(misses * light) / (light.sum() + 0.5)  # half an hour of sun says nothing yet
         morning, noon, tilt_gain = _geometry(window)[0]
+        # What is learned from the free hours, often just dawn and dusk, says little of the others.
+        fitted = later * (_held_back(window)[0] == 0)
         terms = {
             WEATHER_LEVEL: (expected - index) * later,
             "level_soon": (expected - index) * soon,
-            "constant": later,
-            "forecast": (index - TYPICAL_INDEX) * later,
-            "extremes": 2 * (expected - TYPICAL_INDEX) ** 2 * later,
+            "constant": fitted,
+            "forecast": (index - TYPICAL_INDEX) * fitted,
+            "extremes": 2 * (expected - TYPICAL_INDEX) ** 2 * fitted,
             # Snow, haze or a biased provider make yesterday's miss likely to come again.
             "recent_miss": recent_miss * later,
             # Where an array gains from its tilt, the gain is beam, and it loses more to cloud than GHI does.
-            "tilt": (expected - 1) * tilt_gain * later,
-            "morning": morning * later,
-            "noon": noon * later,
+            "tilt": (expected - 1) * tilt_gain * fitted,
+            "morning": morning * fitted,
+            "noon": noon * fitted,
         }
         return terms, np.where(weight > 0, np.maximum(later, 1e-9), 0)
 
-    def _keep(self, window: Window, time: int, chain: Chain, published: Floats, own_rows: np.ndarray) -> None:
+    def _keep(self, window: Window, time: int, chain: Chain, published: Floats, own_rows: Bools) -> None:
         """Keep each day's daylight as an example of its own, so that it teaches that same evening."""
         clear, peak = window.clear_ahead(60, OUTLOOK_HOURS), window.peak(self.variable).item()
         days = (window.ends.item() + 60 * _LEADS) // DAY_MINUTES
@@ -226,6 +238,15 @@ def _own_terms(window: Window, index: Floats, departure: Floats) -> Terms:
         "noon": noon,
         "mid_morning": 2 * morning * (noon + DAYLIGHT_COSINE),
     }
+
+
+@cached_per_window
+def _held_back(window: Window) -> Floats:
+    """Return for each hour ahead the share of the last seven days on which it was limited."""
+    if window.target != "power" or not window.has(BOUNDS):
+        return np.zeros((len(window), OUTLOOK_HOURS))
+    limited = window.sums(BOUNDS, _LAST_WEEK)[..., SECONDS] >= MINUTE
+    return np.tile(limited.reshape(len(window), -1, 24).mean(axis=1), OUTLOOK_HOURS // 24)
 
 
 @cached_per_window
