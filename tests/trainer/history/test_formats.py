@@ -53,6 +53,17 @@ TOA5 = """"TOA5","roof","CR1000","1","Std","CPU:met.CR1","7","Minute"
 DWD = (
     "STATIONS_ID;MESS_DATUM;  QN;GS_10;eor\n  1;202007011200;  3;  30.0;eor\n  1;202007011210;  3;-999;eor\n"
 )
+KNMI = "# A note\n# STN,YYYYMMDD,   HH,    T,    Q,    U\n" + "".join(
+    f"  260,20200701,{hour:5},  185,{9 * hour if hour in (18, 19) else '':5},   70\n" for hour in range(1, 25)
+)
+PVGIS = """Latitude (decimal degrees):\t39.740
+Slope: 35 deg.
+time,P,G(i),H_sun,T2m,WS10m,Int
+20200701:1810,700.5,900.1,70.2,25.5,2.1,0.0
+20200701:1910,710.5,910.1,73.0,26.5,2.3,0.0
+
+P: PV system power (W)
+"""
 INFLUX = """#datatype,string,long,dateTime:RFC3339,dateTime:RFC3339,double,string,string
 ,result,table,_start,_time,_value,_field,_measurement
 ,,0,2020-07-01T00:00:00Z,2020-07-01T19:00:00Z,640,ghi,roof
@@ -77,6 +88,7 @@ INFLUX = """#datatype,string,long,dateTime:RFC3339,dateTime:RFC3339,double,strin
         ("Year,DOY,MST,Global [W/m^2]\n2020,183,1200,7\n2020,183,1201,\n", {"2020-07-01 19:00": 7}, {}),
         (TOA5, {"2020-07-01 18:00": 750}, {"temp_air": 20}),
         (DWD, {"2020-07-01 12:00": 500}, {}),
+        (KNMI, {"2020-07-01 18:00": 450, "2020-07-01 19:00": 475}, {"relative_humidity": 70}),
         (INFLUX, {"2020-07-01 19:00": 640, "2020-07-01 19:01": 641}, {"temp_air": 20}),
     ],
     ids=lambda value: str(value)[:12],
@@ -85,6 +97,12 @@ def test_a_known_format_needs_no_settings(tmp_path, text, ghi, other):
     table = read(tmp_path, text, site=DENVER)
     assert by_time(table.ghi) == ghi
     assert {name: table[name].iloc[0] for name in other} == other
+
+
+def test_pvgis_gives_its_power_and_the_light_on_the_plane(tmp_path):
+    table = read(tmp_path, PVGIS, site=DENVER)
+    expected = {"power": 710.5, "poa_global": 910.1, "temp_air": 26.5, "wind_speed": 2.3}
+    assert table.loc["2020-07-01T19:10Z"].to_dict() == expected
 
 
 def test_a_typical_year_keeps_its_years_in_convert_only(tmp_path, sunahead):

@@ -89,6 +89,9 @@ HEADINGS = {
         "# Units: time in UTC, output in kW\ntime,output", "{utc:%Y-%m-%d %H:%M},{kw}"
     ),
     "units in a legend": lines("Log U[V], P[kW]\nZeit;AC U;AC P", DAY + " " + CLOCK + ";230;{kw}"),
+    "units above the names": lines(",kW,V\nTime,Pac,Uac", DAY + " " + CLOCK + ",{kw},230"),
+    "a unit in each cell": lines("Time,Pac", DAY + " " + CLOCK + ",{kw} kW"),
+    "a column of units": lines("Time,Production,Unit", DAY + " " + CLOCK + ",{kw},kW"),
     "a phase after the unit": lines(
         "Time,Active energy Wh (A),Returned energy Wh (A)", DAY + " " + CLOCK + ",0,{wh}"
     ),

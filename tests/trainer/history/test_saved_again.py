@@ -212,7 +212,7 @@ PAIR = "Time,East power,West power\n2024-05-01 12:00,1,2\n2024-05-01 12:15,3,4\n
         (
             PAIR,
             "could be any of 'East power', 'West power'",
-            'power = { column = "East power", unit = "W" }',
+            'power = { column = "East power" }',
             ("2024-05-01 10:15", 3),
         ),
         (

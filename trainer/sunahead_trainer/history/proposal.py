@@ -11,8 +11,9 @@ from sunahead_agent.settings.history import Column
 from sunahead_agent.settings.site import Site
 from sunahead_trainer.history.parsers.files import list_files
 from sunahead_trainer.history.parsers.sources import Source
-from sunahead_trainer.history.quality.plausibility import assumed_watts, profile
+from sunahead_trainer.history.quality.profiles import profile
 from sunahead_trainer.history.quality.sun_check import sun_mismatches
+from sunahead_trainer.history.quality.unit_doubts import assumed_watts
 from sunahead_trainer.history.read import understand
 from sunahead_trainer.history.summary import summary
 

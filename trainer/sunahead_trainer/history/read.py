@@ -14,7 +14,7 @@ from sunahead_trainer.history.advice import listed
 from sunahead_trainer.history.parsers.measures import Measure
 from sunahead_trainer.history.parsers.merge import merge
 from sunahead_trainer.history.parsers.sources import Source, missing_target_advice, read_sources
-from sunahead_trainer.history.quality.plausibility import assumed_watts, unit_doubt
+from sunahead_trainer.history.quality.unit_doubts import assumed_watts, unit_doubt
 from sunahead_trainer.history.summary import summary
 from sunahead_trainer.history.table import seconds
 

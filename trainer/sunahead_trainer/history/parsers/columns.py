@@ -7,7 +7,7 @@ from sunahead_agent.errors import InputError
 from sunahead_agent.settings.history import Column, HistorySettings
 from sunahead_trainer.history.advice import listed
 from sunahead_trainer.history.parsers.layout import Layout, Series
-from sunahead_trainer.history.parsers.names import EXACT, TELLS_PLAINLY, plain, ranks
+from sunahead_trainer.history.parsers.names import EXACT, TELLS_PLAINLY, plain, ranks, says
 from sunahead_trainer.history.parsers.units import Unit, all_units, stated_unit, unit_named
 
 
@@ -54,6 +54,8 @@ def by_name(variable: str, free: list[Series], layout: Layout) -> list[list[Choi
             rank = EXACT if layout.format.columns.get(series.name, ("",))[0] == variable else None
         else:
             rank = ranks(series.name).get(variable)
+        if rank is None and variable == "ghi" and _is_sunlight(series, layout):
+            rank = 0
         if rank is None or not (series.numeric or rank == EXACT or variable == "curtailed"):
             continue
         unit = unit_of(variable, series, layout)
@@ -63,6 +65,12 @@ def by_name(variable: str, free: list[Series], layout: Layout) -> list[list[Choi
                 Choice(variable, series, unit)
             )
     return [tiers[merit] for merit in sorted(tiers, reverse=True)]
+
+
+def _is_sunlight(series: Series, layout: Layout) -> bool:
+    """Tell whether a weather station's "solar" is light, as its unit shows, and not an array's output."""
+    vague = set(ranks(series.name)) == {"power"} and says(series.name, "solar") and not layout.format.columns
+    return vague and isinstance(unit_of("ghi", series, layout), Unit)
 
 
 def series_called(name: str, layout: Layout) -> Series | None:

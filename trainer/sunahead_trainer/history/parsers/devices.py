@@ -40,7 +40,8 @@ def find_devices(layout: Layout, rows: Ints) -> Devices | None:
     for column, name in enumerate(layout.names):
         named = names_a_device(name)
         sample = sample_of(layout.body(column), 50)
-        if column in layout.time.roles.values() or not sample or (ranks(name) and not named):
+        a_quantity = ranks(name) and not named and not (shared and len(set(sample)) <= len(sample) / 2)
+        if column in layout.time.roles.values() or not sample or a_quantity:
             continue
         if spelling_of(sample[-1]) in ("stamp", "date", "clock") and not named:
             continue

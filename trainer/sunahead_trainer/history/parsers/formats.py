@@ -86,6 +86,12 @@ _DWD = {
     **dict.fromkeys(("DD_10", "D"), ("wind_direction", "degrees")),
     **dict.fromkeys(("PP_10", "P0"), ("pressure", "hPa")),
 }
+_PVGIS = {
+    "P": ("power", "W"),
+    "G(i)": ("poa_global", "W/m2"),
+    "T2m": ("temp_air", "C"),
+    "WS10m": ("wind_speed", "m/s"),
+}
 _NSRDB = Format("NSRDB", r"(?m)^.*Year,Month,Day,Hour,Minute,(?=.*\bGHI\b)(?=.*\bDNI\b)", "standard")
 INFLUXDB = Format("InfluxDB", r"^#(group|datatype),|(?m:^,result,table,)")
 HOME_ASSISTANT = Format("Home Assistant", r"^entity_id,state,last_changed", on_change=True)
@@ -123,6 +129,14 @@ FORMATS = (
         "start",
         {"electricity": ("power", "kW"), "temperature": ("temp_air", "C")},
     ),
+    Format(
+        "KNMI",
+        r"(?m)^(# ?)?STN, *YYYYMMDD, *HH?,",
+        "UTC",
+        "end",
+        {"Q": ("ghi", "J/cm2"), "U": ("relative_humidity", "%"), "DD": ("wind_direction", "degrees")},
+    ),
+    Format("PVGIS", r"(?m)^time,(P,)?Gb?\(i\),", "UTC", columns=_PVGIS),
     HOME_ASSISTANT,
     INFLUXDB,
 )

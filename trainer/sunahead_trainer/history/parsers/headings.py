@@ -49,11 +49,15 @@ def read_header(
         first_row, last_row = sorted((names_row, other))
         names = _joined(rows[first_row], rows[last_row], time)
     notes = "\n".join(", ".join(filter(None, row)) for row in rows[:names_row])
+    above = rows[names_row - 1] if names_row else [""] * width
+    units_above = 2 * sum(looks_like_unit(above[number]) for number in filled) > len(filled)
     headings = []
     for number, name in enumerate(names):
         cells = [row[number] for row in rows]
         own = cells[names_row]
         labels = tuple(filter(None, cells[last_row + 1 :]))
+        if units_above and looks_like_unit(above[number]):
+            labels += (above[number],)
         if number in filled and not any(map(looks_like_unit, labels)):
             labels += _noted_unit(own, notes, alone=len(filled) == 1)
         pairs = [f"{cell} {own}" for cell in cells if cell != own] + [f"{own} {cell}" for cell in labels]

@@ -24,6 +24,8 @@ from sunahead_trainer.history.parsers.numbers import is_number, proven_mark
 from sunahead_trainer.history.parsers.sheets import MOST_COLUMNS, Sheet
 from sunahead_trainer.history.parsers.stamps import Stamps, sample_of, spelling_of
 from sunahead_trainer.history.parsers.time_columns import HEAD_ROWS, TimeColumns, find_time, read_time
+from sunahead_trainer.history.parsers.undated import NoDates, with_dates
+from sunahead_trainer.history.parsers.units import is_unit
 
 _VALUE = r"state|value|wert|messwert|val|reading|mean|valeur|valor|num value|value numeric"
 """What a long table calls its column of values."""
@@ -32,6 +34,8 @@ _KEY = (
     "series", "key", "topic", "tag", "item", "sensor", "sensorid", "name", "measurement",
 )  # fmt: skip
 """What a long table calls its column of names, the likeliest first."""
+_UNIT = "units?|einheit|eenheid|unite|uom"
+"""What a table calls a column that holds the unit of the values."""
 _NAMES_WITHIN = 100
 """The rows in which a name from the settings is sought."""
 
@@ -111,7 +115,13 @@ def lay_out(sheet: Sheet, known: Format, settings: Settings, order: DateOrder | 
     if not any(map(any, head)):
         raise NoHistory(f"{sheet.name}: is empty. Export it again.")
     named = [number for name in history.time_names if (number := _column_called(name, head)) is not None]
-    time = find_time(sheet, head, named)
+    warnings: list[str] = []
+    try:
+        time = find_time(sheet, head, named)
+    except NoDates as undated:
+        sheet = with_dates(sheet, undated, warnings)
+        head = sheet.head(HEAD_ROWS)
+        time = find_time(sheet, head, named)
     if time.start >= len(head):
         raise NoHistory(f"{sheet.name}: no data in its first {HEAD_ROWS} lines. Remove what comes before it.")
     samples = [sample_of(column[time.start :], 100) for column in sheet.columns]
@@ -124,7 +134,7 @@ def lay_out(sheet: Sheet, known: Format, settings: Settings, order: DateOrder | 
     header = read_header(above, len(samples), time.roles.values(), filled or others, history.column_names)
     names = [heading.name for heading in header.headings]
     stamps = read_time(sheet, time, settings, order)
-    layout = Layout(sheet, known, time, names, stamps, bool(named), header.notes)
+    layout = Layout(sheet, known, time, names, stamps, bool(named), header.notes, warnings=warnings)
     rows = np.flatnonzero(_stamped(layout) & _whole(layout, header.names_row) & _wanted(layout, history))
     if not len(rows):
         raise NoHistory(f"{sheet.name}: has no rows of data. Export it again.")
@@ -135,6 +145,9 @@ def lay_out(sheet: Sheet, known: Format, settings: Settings, order: DateOrder | 
             aliases += (str(number + 1), f"column {number + 1}")
             key = name if name and counts[plain(name)] == 1 else number + 1
             numeric = _is_numeric(samples[number])
+            labels += _unit_in_cells(samples[number])
+            if number + 1 in others and says(names[number + 1], _UNIT) and len(set(samples[number + 1])) == 1:
+                labels += (samples[number + 1][0],)
             layout.series.append(Series(name or str(number + 1), labels, aliases, number, rows, numeric, key))
     layout.series = _lengthwise(layout, history) or layout.series
     return layout
@@ -155,6 +168,12 @@ def _column_called(name: str, head: list[list[str]]) -> int | None:
 def _is_numeric(sample: list[str]) -> bool:
     with_digits = [cell for cell in sample if re.search(r"\d", cell)]
     return 2 * sum(map(is_number, with_digits)) > len(with_digits)
+
+
+def _unit_in_cells(sample: list[str]) -> tuple[str, ...]:
+    """Return the unit that follows each number, as in `712 W/m2`, if it is always the same."""
+    suffixes = {cell.lstrip("-+0123456789.,' ") for cell in sample if re.search(r"\d", cell)}
+    return tuple(filter(is_unit, suffixes)) if len(suffixes) == 1 else ()
 
 
 def _stamped(layout: Layout) -> Bools:
@@ -250,9 +269,12 @@ def _lengthwise(layout: Layout, history: HistorySettings) -> list[Series] | None
     if not values or (len(values) > 1 and not says(values[0].name, _VALUE)):
         return None
     value = values[0]
+    units = [series for series in layout.series if says(series.name, _UNIT)]
     choices = []
     for series in layout.series:
-        if series is not value and (not series.numeric or plain(series.name) in _KEY):
+        if all(series is not other for other in (value, *units)) and (
+            not series.numeric or plain(series.name) in _KEY
+        ):
             keys = pc.unique(layout.cells(series.column, series.rows))
             if len(keys) <= MOST_COLUMNS and spelling_of(keys[0].as_py()) != "stamp":
                 keys = keys.to_pylist()
@@ -264,7 +286,6 @@ def _lengthwise(layout: Layout, history: HistorySettings) -> list[Series] | None
     merit, _, key = max(choices, key=lambda choice: choice[:2])
     if not (merit[0] or (any(merit) and says(value.name, _VALUE)) or (merit[1] and not ranks(value.name))):
         return None
-    units = [series for series in layout.series if says(series.name, "units?|einheit|uom")]
     keys = layout.cells(key.column, key.rows).combine_chunks().dictionary_encode()
     which = keys.indices.to_numpy()
     groups = np.split(key.rows[np.argsort(which, kind="stable")], np.cumsum(np.bincount(which))[:-1])

@@ -21,10 +21,12 @@ _NOT_MEASURED = (
     r"std|stdev|sd|max|min|maximum|minimum|flag|qc|source|uncert\w*|status|forecast\w*|expected|predict\w*"
     r"|clear\w*|cs|limit\w*|set ?point|mv|error|prognose|estimated?|hi"
     r"|(high|low) (temp\w*|solar|wind)|nwp|gfs|ecmwf|fcst|vorhersage|simul\w*"
+    r"|theoreti\w*|soll|clrsky|terrestrial|toa"
 )
 _NOT_OUTPUT = (
     r"reactive|apparent|factor|pf|load|consum\w*|\w*verbrauch\w*|\w*bezug\w*|import\w*|purchas\w*|bought"
-    r"|\w*batter\w*|\w*charg\w*|soc|grid(?! ms)|netz\w*|feed\w*|export\w*|\w*einspeis\w*|self|house|home"
+    r"|\w*batter\w*|\w*charg\w*|soc|grid(?! ms)|netz\w*|feed\w*|export\w*|\w*einspeis\w*|self"
+    r"|(house|home)(?! (pv|solar|roof))|storage"
     r"|rated|nominal|installed|capacity|volt\w*|current(?! power)|amps?|freq\w*|temp\w*|\w*radia\w*"
     r"|irr\w*|\w*irrad\w*|rad"
     r"|wind|in$|blind\w*|schein\w*|zenith|azimuth|elevation|angle|time|hours|price|cost|specific|use[d]?"
@@ -34,6 +36,7 @@ _NOT_SKY = (
     r"|extra\w*|etr\w*|power|energy|time"
 )
 _TILTED = r"poa|gti|tilt\w*|plane|inclined|modul\w*|geneigt\w*|g i"
+_NOT_BEAM = rf"{_NOT_SKY}|{_TILTED}|horiz\w*|\w*sum\w*"
 _NOT_AIR = (
     r"modul\w*|panel|cell|refcell|inv\w*|dew|wet|soil|ground|water|cpu|internal|indoor|in|inside|batter\w*"
     r"|case|dome|logger|heat ?sink|cabinet|device|bom|pv|cmp\w*|wechselrichter\w*|apparent|feels"
@@ -48,7 +51,7 @@ _CLUES = (
     ),
     _Clue(
         "power",
-        r"pv|solar|production|produced|generation|generated|output|\w*erzeugung|\w*produktion|yield|\w*ertrag"
+        r"p?pv|solar|production|produced|generation|generated|output|\w*erzeugung|\w*produktion|yield|\w*ertrag"
         r"|energy|energie|energia|e ?(total|day|today)|tot wh out",
         5,
         _NOT_OUTPUT,
@@ -58,18 +61,17 @@ _CLUES = (
     _Clue("ghi", r"ghi|global\w*|g h", 6, rf"{_NOT_SKY}|{_TILTED}|normal|active|reactive"),
     _Clue(
         "ghi",
-        r"\w*irrad\w*|(solar ?)?radiation|solar ?rad|\w*strahlung|pyranometer|slr",
+        r"\w*irrad\w*|(solar ?)?radiation|sol(ar)? ?rad|\w*strahlung|pyranometer|slr|sw ?(d|in|do?wn)",
         3,
         rf"{_NOT_SKY}|{_TILTED}|dni|dhi|dire[ck]t\w*|diffus\w*|beam",
     ),
-    _Clue(
-        "dni", r"dni|direct|direktnormal\w*|beam normal|gb n", 6, rf"{_NOT_SKY}|{_TILTED}|horiz\w*|\w*sum\w*"
-    ),
-    _Clue("dhi", r"dhi|diffus\w*|gd h", 6, rf"{_NOT_SKY}|{_TILTED}"),
+    _Clue("dni", r"dni|dire[ck]t ?normal\w*|beam normal|gb n", 6, _NOT_BEAM),
+    _Clue("dni", r"direct", 5, _NOT_BEAM),
+    _Clue("dhi", r"dhi|dif|diffus\w*|gd h", 6, rf"{_NOT_SKY}|{_TILTED}"),
     _Clue(
         "temp_air",
-        r"(air|amb\w*|out\w*) ?temp\w*|temp\w* (air|amb\w*|out\w*)|dry ?bulb|t ?(amb|air|2 ?m)"
-        r"|(luft|aussen|umgebungs)temp\w*",
+        r"(air|amb\w*|out\w*) ?temp\w*|temp\w* (air|amb\w*|out\w*)|dry ?bulb|t(mp)? ?(amb|air|2 ?m)"
+        r"|air t[cf]?|(luft|aussen|umgebungs)temp\w*",
         6,
         _NOT_AIR,
     ),
@@ -98,6 +100,7 @@ _A_DEVICE = (
     r"|seri[ae]\w*|sn|source key"
 )
 _OF_A_NAME = r"id|no|nr|name|num\w*|di|de|du|des"
+_A_NUMBER = r"(?<![a-z\d])(?=(?:[a-z]*\d){3})[a-z\d]{8,}|\d+|(?<=phase[ _])[abcrst](?![a-z])"
 EXACT = 100
 """The rank of a variable's own name, as a tidy file has it."""
 _WITH_UNIT = 8
@@ -150,6 +153,16 @@ def speaks_of_another(name: str, variable: str) -> bool:
     return bool(hinted and variable not in hinted) or says(name, _NOT_MEASURED)
 
 
+def is_no_output(name: str) -> bool:
+    """Tell whether the name marks a load, the grid, a battery or a forecast."""
+    return says(name, _NOT_OUTPUT) or says(name, _NOT_MEASURED)
+
+
+def is_electrical(name: str) -> bool:
+    """Tell whether the name is that of an inverter's reading, such as a voltage."""
+    return says(name, r"volt\w*|\w*spannung|[uvi] ?([ad]c|pv)\w*|v|hz|efficiency")
+
+
 def speaks_of_energy(name: str) -> bool:
     return says(name, r"energ(y|ie|ia)|yield|\w*ertrag|irradiation")
 
@@ -170,5 +183,5 @@ def limit_signal(name: str) -> str | None:
 
 
 def are_numbered(names: list[str]) -> bool:
-    """Tell whether the names differ by their numbers at most, as `AC1 P` and `AC2 P` do."""
-    return len({re.sub(r"\d+", "#", words(name)) for name in names}) == 1
+    """Tell whether the names differ at most by a number, a serial number or a phase's letter."""
+    return len({re.sub(r"[\s_]", "", re.sub(_A_NUMBER, "#", name.casefold())) for name in names}) == 1

@@ -13,10 +13,13 @@ from sunahead_trainer.history.advice import listed, set_column
 from sunahead_trainer.history.parsers.columns import Choice, by_name, by_setting, free_series
 from sunahead_trainer.history.parsers.layout import Layout
 from sunahead_trainer.history.parsers.measures import Measure, Measurer
-from sunahead_trainer.history.parsers.names import is_no_array, says
+from sunahead_trainer.history.parsers.names import TELLS_PLAINLY, is_electrical, is_no_array, ranks, says
 from sunahead_trainer.history.parsers.suggestions import Suggester
 from sunahead_trainer.history.parsers.ties import settle_tie
-from sunahead_trainer.history.quality.plausibility import is_dead, misfit, profile, unit_doubt
+from sunahead_trainer.history.quality.plausibility import misfit
+from sunahead_trainer.history.quality.profiles import is_dead, profile
+from sunahead_trainer.history.quality.rivals import outdone
+from sunahead_trainer.history.quality.unit_doubts import unit_doubt
 
 _LONGEST_NIGHT = 12 * HOUR
 """A shorter file with nothing but zeros may be just a night."""
@@ -42,6 +45,8 @@ class Selection:
         self._chosen: dict[str, list[Measure]] = {}
         self._free = free_series(layout, self._history)
         """The series that no variable has taken and that are not ignored."""
+        self._rivals: list[Measure] | None = None
+        """The columns that power is held against, once they have been read."""
         self.doubted: list[Doubted] = []
         ignored = self._ignored_variables()
         for variable, choices in by_setting(layout, self._history).items():
@@ -145,7 +150,24 @@ class Selection:
         return []
 
     def _misfit(self, measure: Measure) -> str | None:
-        return misfit(measure, self._site, {variable: own[0] for variable, own in self._chosen.items()})
+        finding = misfit(measure, self._site, {variable: own[0] for variable, own in self._chosen.items()})
+        if finding or self._layout.tidy:
+            return finding
+        if measure.variable == "power":
+            if self._rivals is None:
+                self._rivals = self.suggester().sunlit_power(devices=bool(measure.device))
+            return outdone(measure, self._rivals, self._site)
+        if measure.variable == "temp_air" and self._is_a_devices_own(measure):
+            return "stands among an inverter's readings, with no weather beside it"
+        return None
+
+    def _is_a_devices_own(self, temperature: Measure) -> bool:
+        """Tell whether a bare "temperature" is in a log of volts. A cool inverter looks like warm air."""
+        if ranks(temperature.column).get("temp_air", 0) >= TELLS_PLAINLY or set(self._chosen) != {"power"}:
+            return False
+        names = [" ".join((series.name, *series.labels)) for series in self._layout.series]
+        weather = any({"relative_humidity", "wind_speed"} & set(ranks(name)) for name in names)
+        return not weather and any(map(is_electrical, names))
 
     def _refuted(self, measures: list[Measure]) -> dict[Measure, str]:
         """Say why some of these are not their variable. An input in the wrong unit counts as such."""

@@ -27,6 +27,9 @@ from sunahead_trainer.history.parsers.sheets import Sheet
 from sunahead_trainer.history.parsers.suggestions import Suggestion
 from sunahead_trainer.history.parsers.tidy_or_not import likelier
 
+_FEWEST_ROWS_IN_A_DAY = 12
+"""With so many rows for each date, a table is likelier to be of hours than of several devices' days."""
+
 
 @dataclass(frozen=True)
 class Source:
@@ -224,8 +227,8 @@ def _measured(layout: Layout, settings: Settings, one_year: bool, tidy: bool) ->
 
 def _require_fine_enough(layout: Layout, settings: Settings) -> None:
     """Refuse a sheet whose rows are more than an hour apart, unless it holds only the weather."""
-    clock = layout.stamps.clock
-    gaps = np.diff(np.unique(clock[:200_000]))
+    clock = layout.stamps.clock[:200_000]
+    gaps = np.diff(np.unique(clock))
     gaps = gaps[~np.isnan(gaps)]
     step = float(np.quantile(gaps, 0.25, method="lower")) if len(gaps) else 0.0
     if list(layout.time.roles) == ["date"] and step < DAY and not np.nansum(clock % DAY):
@@ -237,6 +240,12 @@ def _require_fine_enough(layout: Layout, settings: Settings) -> None:
         variables = variables - set(settings.history.columns) | set(by_setting(layout, settings.history))
         if variables and not variables & set(SOLAR):
             return
+    if step > 22 * HOUR and len(clock) >= _FEWEST_ROWS_IN_A_DAY * (len(gaps) + 1):
+        raise NoHistory(
+            f"{layout.sheet.name}: has many rows for each date, but no column gives their time of day. If it "
+            "has one, write it as 10:15. If the rows are daily totals, they are too coarse: export a row at "
+            "least every hour."
+        )
     every = (
         f"{step / DAY:.0f} days"
         if step >= 2 * DAY

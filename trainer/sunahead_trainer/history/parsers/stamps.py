@@ -32,6 +32,7 @@ _RESPELLINGS = (
     (rf"^{_PACKED_DATE}[T ]?([0-2]\d)(?:\.0)?$", r"\1 \2:00"),
     (r"^(\d+[-./]\d+[-./]\d+[ T_])(\d\d?)[.h-](\d\d)[.-](\d\d)$", r"\1\2:\3:\4"),
     (r"^(\d+[-./]\d+[-./]\d+[ T_])(\d\d?)[.h-]?(\d\d)$", r"\1\2:\3"),
+    (r"^(\d+[-./]\d+[-./]\d+[ T])([012]\d)$", r"\1\2:00"),
     (r"(:\d\d)\.0$", r"\1"),
 )
 """Patterns that turn stamps without colons, such as 202406011015, into ones that `_STAMP` matches."""

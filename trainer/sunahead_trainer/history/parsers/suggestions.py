@@ -1,5 +1,6 @@
 """Looks among a sheet's unread columns for a target that is missing, and for the signals of a limit."""
 
+import math
 from dataclasses import replace
 from typing import NamedTuple
 
@@ -15,18 +16,18 @@ from sunahead_trainer.history.parsers.layout import Layout, Series
 from sunahead_trainer.history.parsers.measures import LooksLikeCounter, Measure, Measurer, RepeatedRows
 from sunahead_trainer.history.parsers.names import are_numbered, limit_signal, ranks, speaks_of_another
 from sunahead_trainer.history.parsers.ties import setting_for
-from sunahead_trainer.history.quality.plausibility import (
-    is_dead,
-    likeness_to_sun,
-    misfit,
-    profile,
-    unit_doubt,
-)
+from sunahead_trainer.history.parsers.units import Unit
+from sunahead_trainer.history.quality.plausibility import misfit, misses_the_clouds
+from sunahead_trainer.history.quality.profiles import is_dead, likeness_to_sun, profile, share_of_clear_sky
+from sunahead_trainer.history.quality.rivals import outdone
+from sunahead_trainer.history.quality.unit_doubts import unit_doubt
 
 _FOLLOWS_THE_SUN = 0.4
 """The correlation with the sun's height that output reaches even under clouds, on an east or west roof."""
 _SHORTEST_SPAN = 6 * HOUR
 """In less time than this, the sun moves too little for that correlation to mean anything."""
+_MOST_RIVALS = 12
+"""So many columns are read to judge another by. A plant with more has them from devices of one kind."""
 
 
 class Suggestion(NamedTuple):
@@ -60,8 +61,7 @@ class Suggester:
                     likeness[measure] = round(own, 2)
         if not likeness:
             return None
-        # A current follows the sun as well as the power does, so a name that gives the unit counts first.
-        best = min(likeness, key=lambda measure: (measure.assumed, -likeness[measure]))
+        best = min(likeness, key=lambda measure: self._demerits(measure, likeness))
         parts = [best]
         if variable == "power" and not best.column.isdigit():
             parts = [measure for measure in likeness if are_numbered([best.column, measure.column])]
@@ -73,7 +73,43 @@ class Suggester:
             advice += f" The file gives no unit, so check it: {units} for energy."
         if others := [measure.column for measure in likeness if measure not in parts]:
             advice += f" Other columns that follow it: {listed(others)}."
+            advice += " If some are parts of one plant, give `column` a list of them." * (variable == "power")
         return Suggestion(setting, advice)
+
+    def _demerits(self, measure: Measure, likeness: dict[Measure, float]) -> tuple[float, ...]:
+        """Rank a column among those that follow the sun. The lowest is likeliest to be the target.
+
+        The sun's own height and a clear-sky model follow it best of all, but show no clouds. A current
+        follows it as well as the power does, so a name that gives the unit counts next. Diffuse light and
+        a part of the output have the right shape and are too small.
+        """
+        values, rivals = profile(measure), list(likeness)[:_MOST_RIVALS]
+        smooth = any(misses_the_clouds(values, profile(rival)) for rival in rivals)
+        if measure.variable != "power":
+            wrong_size = abs(math.log(max(share_of_clear_sky(values, self._site), 1e-9)))
+            return smooth, measure.assumed, wrong_size - likeness[measure]
+        refuted = outdone(measure, rivals, self._site) is not None
+        merit = likeness[measure] if measure.assumed else values.abs().mean()
+        return refuted, measure.assumed, smooth, -merit
+
+    def sunlit_power(self, devices: bool) -> list[Measure]:
+        """Return the columns that are power, by their unit or their name, and that follow the sun.
+
+        A lone column has no rival and is not read, unless its rows are those of several `devices`.
+        """
+        named = [
+            series
+            for series in self._unread
+            if isinstance(unit_of("power", series, self._layout), Unit) or "power" in ranks(series.name)
+        ]
+        if len(named) < 2 and not devices:
+            return []
+        tried = [measure for series in named[:_MOST_RIVALS] for measure in self._devices("power", series)]
+        return [
+            measure
+            for measure in tried
+            if not misfit(measure, self._site, {}) and likeness_to_sun(measure, self._site) > _FOLLOWS_THE_SUN
+        ]
 
     def limit_signals(self, read: list[Measure]) -> dict[str, Column]:
         """Find the battery's charge and the grid's power, unless they are among the measures `read`."""
@@ -101,9 +137,14 @@ class Suggester:
 
     def _tried(self, variable: str, series: Series) -> Measure | None:
         """Read a series as `variable`, or return None if it cannot be that. Of devices, take the sunniest."""
+        measures = self._devices(variable, series)
+        return max(measures, key=lambda measure: likeness_to_sun(measure, self._site), default=None)
+
+    def _devices(self, variable: str, series: Series) -> list[Measure]:
+        """Read each device's rows of a series as `variable`. The list is empty if it cannot be that."""
         unit = unit_of(variable, series, self._layout)
         if isinstance(unit, str):
-            return None
+            return []
         try:
             try:
                 measures = self._measurer.measure(Choice(variable, series, unit))
@@ -112,5 +153,5 @@ class Suggester:
                 measures = [replace(measure, assumed=unit is None) for measure in measures]
         except InputError as error:
             self.obstacle = error if isinstance(error, RepeatedRows) else self.obstacle
-            return None
-        return max(measures, key=lambda measure: likeness_to_sun(measure, self._site))
+            return []
+        return measures

@@ -1,5 +1,6 @@
 """Chooses among columns or devices that are named equally well: one of them, or all as parts of a plant."""
 
+import itertools
 from dataclasses import replace
 
 import numpy as np
@@ -12,12 +13,14 @@ from sunahead_trainer.history.advice import SET_COMBINE, listed, set_column, set
 from sunahead_trainer.history.parsers.layout import Layout
 from sunahead_trainer.history.parsers.measures import Measure
 from sunahead_trainer.history.parsers.names import are_numbered, names_a_device, says
-from sunahead_trainer.history.quality.plausibility import is_dead, profile
+from sunahead_trainer.history.quality.profiles import is_dead, profile
 
 _TOTAL_TOLERANCE = 0.015
 """The share by which a column may differ from the sum of the others, and be their total."""
 _TWIN_TOLERANCE = 0.05
 """Two columns that differ by less may be one output, measured before and after the inverter's losses."""
+_MOST_COMPARED = 8
+"""Among more columns than this, there are too many sums to try them all."""
 _A_TOTAL = r"totale?|sum|summe|gesamt\w*|plant|anlage|site|system|all"
 
 
@@ -85,9 +88,10 @@ def _parts(measures: list[Measure], layout: Layout, history: HistorySettings) ->
     family = [measure for measure in measures if are_numbered([first.column, measure.column])]
     numbered = len(family) == len(measures)
     if not numbered and (overlap := _overlap(measures, total)):
-        likeliest = [total] if total else family
-        advice = set_column(first.variable, setting_for(likeliest, likeliest[0].setting))
-        raise _Undecided(f"{overlap}, so they are not added. To choose, {advice}; a list is added up.")
+        finding, whole = overlap
+        likeliest = [whole] if whole else family
+        advice = set_column(first.variable, setting_for(likeliest, _as_known(likeliest[0])))
+        raise _Undecided(f"{finding}, so they are not added. To choose, {advice}; a list is added up.")
     if history.combine:
         return measures
     if not numbered or (first.device and not names_a_device(first.device_column)):
@@ -104,7 +108,12 @@ def _to_choose(measure: Measure, history: HistorySettings) -> str:
     """Spell the advice to read this column or device alone."""
     if measure.device:
         return f"To choose one, {set_where(history.where | {measure.device_column: measure.device})}."
-    return f"To choose one, {set_column(measure.variable, measure.setting)}."
+    return f"To choose one, {set_column(measure.variable, _as_known(measure))}."
+
+
+def _as_known(measure: Measure) -> Column:
+    """Return the setting without a unit that was only assumed. Once it is set, nothing would doubt it."""
+    return replace(measure.setting, unit=None) if measure.assumed else measure.setting
 
 
 def _difference(one: pd.Series, other: pd.Series) -> float:
@@ -122,13 +131,21 @@ def _total_among(measures: list[Measure]) -> Measure | None:
     return largest if _difference(profile(largest), rest) < _TOTAL_TOLERANCE else None
 
 
-def _overlap(measures: list[Measure], total: Measure | None) -> str | None:
-    """Say why columns with unlike names may hold the same output more than once."""
+def _overlap(measures: list[Measure], total: Measure | None) -> tuple[str, Measure | None] | None:
+    """Say why columns with unlike names may hold the same output more than once, and which holds it all."""
     if total:
-        return f"{total.name!r} is as much as the others together"
+        return f"{total.name!r} is as much as the others together", total
     if len(measures) == 2 and _difference(*map(profile, measures)) < _TWIN_TOLERANCE:
-        return "They are nearly the same"
+        return "They are nearly the same", None
     names = {measure.column for measure in measures}
     if all(any(are_numbered([name, other]) for other in names - {name}) for name in names):
-        return "Each device seems to have several of them"
+        return "Each device seems to have several of them", None
+    table = pd.concat(map(profile, measures), axis=1, keys=range(len(measures))).dropna()
+    by_size = list(table.sum().sort_values(ascending=False, kind="stable").index[:_MOST_COMPARED])
+    for place, whole in enumerate(by_size):
+        for count in (1, 2, 3):
+            for parts in itertools.combinations(by_size[place + 1 :], count):
+                if _difference(table[whole], table[list(parts)].sum(axis=1)) < _TOTAL_TOLERANCE:
+                    added = " + ".join(repr(measures[part].name) for part in parts)
+                    return f"{measures[whole].name!r} is as much as {added}", measures[whole]
     return None

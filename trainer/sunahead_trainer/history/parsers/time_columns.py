@@ -16,6 +16,7 @@ from sunahead_agent.settings.file import Settings
 from sunahead_agent.settings.history import DateOrder, Label
 from sunahead_agent.times import DAY, HOUR, MINUTE
 from sunahead_trainer.history.parsers.dates import order_in_header
+from sunahead_trainer.history.parsers.day_counts import FORMS, day_count_form, seconds_into_day
 from sunahead_trainer.history.parsers.files import NoHistory
 from sunahead_trainer.history.parsers.names import plain, ranks, says
 from sunahead_trainer.history.parsers.numbers import is_number
@@ -30,6 +31,7 @@ from sunahead_trainer.history.parsers.stamps import (
     sample_of,
     spelling_of,
 )
+from sunahead_trainer.history.parsers.undated import NoDates
 
 HEAD_ROWS = 200
 """The rows within which the data must start."""
@@ -125,7 +127,7 @@ def find_time(sheet: Sheet, head: list[list[str]], named: list[int]) -> TimeColu
         leading = (list(range(count)) for count in range(min(len(sheet.columns) - 1, 5), 1, -1))
         if unnamed := next(filter(None, (_unnamed_parts(sheet, columns) for columns in leading)), None):
             return unnamed
-        raise NoHistory(_no_time(sheet, head, best.get("clock")))
+        raise _no_time(sheet, head, best.get("clock"))
 
     start = _first_row(head, main)
     clock_column = best["clock"] if "clock" in best and _whole_days(main) else main
@@ -140,6 +142,8 @@ def find_time(sheet: Sheet, head: list[list[str]], named: list[int]) -> TimeColu
         roles["clock"] = (starts or clock_column).number
     elif _whole_days(main):
         roles |= {part: parts[part] for part in (*_SECONDS, "hour_minute") if part in parts}
+        if len(roles) == 1 and (counted := _counted_time(sheet, head, start, main)):
+            return counted
     return TimeColumns(roles, start, "start" if starts else _label(clock_column), starts is not None)
 
 
@@ -158,7 +162,11 @@ def read_time(sheet: Sheet, time: TimeColumns, settings: Settings, order: DateOr
             raise InputError(_no_year(sheet, time))
         stamps = Stamps(_calendar(cells, settings.history.year), np.full(len(sheet) - time.start, np.nan))
     clock = stamps.clock
+    if form := next((form for form in FORMS if form in cells), None):
+        return stamps._replace(clock=clock + seconds_into_day(form, cells[form], clock, zone))
     if "clock" in cells:
+        if role == "date":  # a date that is written once holds for the times under it
+            clock = np.where(pc.equal(cells[role], "").to_numpy(), pd.Series(clock).ffill(), clock)
         dated = pc.binary_join_element_wise("1970-01-01", cells["clock"], " ")
         of_day = read_stamps(pc.if_else(pc.equal(cells["clock"], ""), "", dated), None, None, zone, "")
         return stamps._replace(clock=clock + of_day.clock, offsets=of_day.offsets)
@@ -257,6 +265,18 @@ def _interval_starts(
     return None
 
 
+def _counted_time(sheet: Sheet, head: list[list[str]], start: int, date: _Candidate) -> TimeColumns | None:
+    """Find the column whose plain numbers give the time of day, beside one of dates."""
+    dates = sheet.columns[date.number][start:]
+    for number in sorted(range(len(sheet.columns)), key=lambda number: (number < date.number, number)):
+        if number != date.number and (found := day_count_form(sheet.columns[number][start:], dates)):
+            form, label = found
+            title = head[start - 1][number] if start else ""
+            label = _label(_Candidate(number, "clock", title, [])) or label
+            return TimeColumns({date.spelling: date.number, form: number}, start, label)
+    return None
+
+
 def _unnamed_parts(sheet: Sheet, columns: list[int]) -> TimeColumns | None:
     """Find the parts of a time, such as day and hhmm, as which `columns` keep a steady step."""
     numbers = [_numbers(sheet.columns[number][: 2 * HEAD_ROWS]) for number in columns]
@@ -315,6 +335,10 @@ def _first_row(head: list[list[str]], time: _Candidate) -> int:
         if spelling_of(cells[time.number]) in alike:
             has_values = any(is_number(cell) for number, cell in enumerate(cells) if number != time.number)
             next_cells = (head[later][time.number] for later in filled[place + 1 : place + 6])
+            # A station's own dates and height may stand in a block of their own, above the header.
+            after = head[row + 1 : row + 3]
+            if len(after) == 2 and not any(after[0]) and any(after[1]) and not any(map(is_number, after[1])):
+                has_values = False
             # A line such as "Exported, 2024-06-01" has no value, and a header comes after it.
             if has_values or all(spelling_of(cell) in alike for cell in next_cells):
                 return row
@@ -356,19 +380,24 @@ def _no_year(sheet: Sheet, time: TimeColumns) -> str:
     return f"{sheet.name}: counts the days of the year, but has no column for the year: {advice}."
 
 
-def _no_time(sheet: Sheet, head: list[list[str]], clock: _Candidate | None) -> str:
+def _no_time(sheet: Sheet, head: list[list[str]], clock: _Candidate | None) -> NoHistory:
     """Say what the sheet has in place of times."""
     if clock and any(sum(spelling_of(cell) == "date" for cell in row) > 1 for row in head[:40]):
-        return (
+        return NoHistory(
             f"{sheet.name}: has a day to a column. Transpose it in a spreadsheet, so that each day is a row."
         )
     if clock:
-        return f"{sheet.name}: has times of day, such as {clock.sample[0]}, but no dates. Add a date column."
+        return NoDates(
+            f"{sheet.name}: has times of day, such as {clock.sample[0]}, but no dates. Add a date column, or "
+            "put the date in the name of each day's file, as in 2024-06-01.csv.",
+            clock.number,
+            min(_first_row(head, clock), len(head) - 1),
+        )
     filled = [row for row, cells in enumerate(head) if any(cells)]
     if len(filled) < 2:
-        return f"{sheet.name}: has no rows of data. Export it again."
+        return NoHistory(f"{sheet.name}: has no rows of data. Export it again.")
     row = filled[len(filled) // 2]
-    return (
+    return NoHistory(
         f"{sheet.place(row)}: no column holds dates and times; this one reads "
         f"{', '.join(head[row])[:80]!r}. Write them as 2024-06-01 10:15, or name the column with `time` "
         "under [history]."

@@ -11,7 +11,8 @@ from sunahead_agent.variables import SOLAR, VARIABLES
 
 _JOULES = {"Wh": 3600.0, "kWh": 3.6e6, "MWh": 3.6e9, "J": 1.0, "kJ": 1e3, "MJ": 1e6}
 _JOULES_PER_M2 = {f"{name}/m2": joules for name, joules in _JOULES.items()} | {"J/cm2": 1e4}
-_OTHER_QUANTITIES = r"[mk]?(v|a|va|var|varh|vah|hz|ohm|mm)|.*/.*|.*[^\x00-\x7f].*"
+_OTHER_QUANTITIES = r"[mk]?(v|a|va|var|varh|vah|hz|ohm|mm)|in|[^:]*/[^:]*|.*[^\x00-\x7f].*"
+_SPELLINGS = {"mw": "MW", "ms": "m/s", "meters/second": "m/s"}
 _PHASES = ("A", "C")
 """These are amperes and degrees, unless the name has a unit besides, as `Active energy Wh (A)` does."""
 
@@ -33,7 +34,7 @@ def unit_named(variable: str, name: str) -> Unit | None:
         if spelt in (known.lower(), known.lower().replace("/", "")):
             return Unit(known, joules, energy=True)
     try:
-        factor, offset = to_standard(variable, {"mw": "MW", "ms": "m/s"}.get(name, name))
+        factor, offset = to_standard(variable, _SPELLINGS.get(name, name))
     except LookupError:
         return None
     usual = next(known for known in units_of(variable) if to_standard(variable, known) == (factor, offset))
