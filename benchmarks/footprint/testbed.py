@@ -6,6 +6,7 @@ import functools
 import json
 import socket
 import sys
+import sysconfig
 import time
 from collections import deque
 from collections.abc import Iterator
@@ -146,8 +147,9 @@ class Testbed:
 @contextlib.contextmanager
 def prepared(case: Case, folder: Path, days: int) -> Iterator[Testbed]:
     """Start a private broker, and give the testbed that uses it."""
-    for code in (*sunahead_agent.__path__, str(Path(__file__).parent)):
-        compileall.compile_dir(code, quiet=1)  # as an install does
+    # An install compiles all code. A process that must do so itself starts late, and keeps more memory.
+    for code in (*sunahead_agent.__path__, str(Path(__file__).parent), sysconfig.get_path("purelib")):
+        compileall.compile_dir(code, quiet=2)
     port = free_port()
     with running(mosquitto_command(folder, port), port):
         yield Testbed(case, folder, port, days)
