@@ -36,7 +36,9 @@ def export(**columns):
     ids=["from 1", "from 0", "minutes", "seconds", "hours", "fraction", "hhmm", "hhmmss", "hh.mm"],
 )
 def test_a_number_beside_the_date_is_the_time_of_day(tmp_path, times):
-    assert_same(read(tmp_path, export(Date=DAYS, Period=times)), POWER)
+    text = export(Date=DAYS, Period=times)
+    assert_same(read(tmp_path, text), POWER)
+    assert_same(read(tmp_path, f"{text}Total,3528,{POWER.power.sum()}\n"), POWER)
 
 
 @pytest.mark.parametrize("start", ["2024-03-29 23:00", "2024-10-25 22:00"])

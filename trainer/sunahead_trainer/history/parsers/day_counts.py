@@ -30,7 +30,8 @@ _SHORTEST_DAY = 6 * HOUR
 def day_count_form(cells: pa.ChunkedArray, dates: pa.ChunkedArray) -> tuple[str, Label | None] | None:
     """Return the form in which `cells` are times of day, and what they mark if the form tells."""
     numbers, days = _numbers(cells[:_SAMPLE_ROWS]), np.array(dates[:_SAMPLE_ROWS].to_pylist())
-    numbers, days = numbers[~np.isnan(numbers)], days[~np.isnan(numbers)]
+    timed = ~np.isnan(numbers) & pd.Series(days).duplicated(keep=False).to_numpy()  # not a row of totals
+    numbers, days = numbers[timed], days[timed]
     same_day = days[1:] == days[:-1]
     if not same_day.any():
         return None
