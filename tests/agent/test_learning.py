@@ -15,11 +15,12 @@ from sunahead_agent.model.model import HorizonModel
 from sunahead_agent.observations.neighbours import Sky
 from sunahead_agent.observations.weather import WeatherForecast
 from sunahead_agent.settings.neighbours import NeighbourSettings
+from sunahead_agent.sky.reference import reference
 from sunahead_agent.times import HOUR, parse_time
-from sunahead_trainer.history.table import rows
+from sunahead_trainer.history.table import rows, seconds
 from sunahead_trainer.history.weather_file import weather_forecasts
 from sunahead_trainer.methods.examples import observe
-from tests.outside import weather_table
+from tests.outside import upwind, weather_table
 from tests.weather import BARN, history
 
 SITE = replace(BARN, targets=("ghi",))
@@ -160,6 +161,33 @@ def test_a_site_that_cannot_see_its_sky_follows_the_weather_and_its_neighbours(s
     usual, *told = (engine.forecast(NOON)[0].hour[0] for engine in (alone, by_weather, by_neighbour))
     assert all(0.3 * usual < mean < 0.8 * usual for mean in told)
     assert not by_neighbour._issuers["ghi"].hour_learner.examples
+
+
+def test_a_neighbour_pulls_harder_where_the_models_band_is_wide(starter, monkeypatch):
+    table = history(days=4, step=15, seed=2)[["ghi"]]
+    mill, ahead = upwind(table, minutes=45)
+    indexes = ahead["ghi"] / np.maximum(reference(BARN, seconds(ahead.index) - 450).ghi, 1)
+    engine = Engine(SITE, starter, neighbours=NeighbourSettings(nearest=3))
+    replay = Replay(engine, live=False, wanted_from=np.inf)
+    for (time, readings), index in zip(rows(table[:"2024-05-04 11:00"]), indexes, strict=False):
+        if index > 0:
+            engine.take_sky(Sky("mill", time, index, mill.latitude, mill.longitude))
+        replay.step(time, readings)
+    predict, now = HorizonModel.predict, int(time) + 60
+
+    def mean(widening):
+        def with_another_band(self, window):
+            usual = predict(self, window)
+            middle = usual.quantiles.mean(axis=-1, keepdims=True)
+            return replace(usual, quantiles=middle + widening * (usual.quantiles - middle))
+
+        monkeypatch.setattr(HorizonModel, "predict", with_another_band)
+        return engine.forecast(now)[0].hour[0]
+
+    before = np.array([mean(0.1), mean(2)])
+    engine.take_sky(Sky("mill", now, index / 2, mill.latitude, mill.longitude))
+    when_sure, when_in_doubt = before - [mean(0.1), mean(2)]
+    assert 0 < 1.2 * when_sure < when_in_doubt
 
 
 def test_another_model_keeps_what_was_learned_of_the_weather_but_not_of_the_old_model(starter):
