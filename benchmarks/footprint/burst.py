@@ -15,6 +15,8 @@ from sunahead_trainer.embedded_broker import HOST
 
 _RATE, _SECONDS = 5000, 10
 """The readings sent in each second, and for how long."""
+_MOST_WATTS = 500
+"""A higher reading could pass for a wrapped register, and its message would then be counted twice."""
 
 
 def burst(testbed: Testbed) -> Iterator[Row]:
@@ -46,7 +48,7 @@ def _flood(port: int, topic: str) -> None:
     for number in range(_RATE * _SECONDS):
         if number % 100 == 0:
             time.sleep(max(begun + number / _RATE - time.monotonic(), 0))
-        receipt = client.publish(topic, json.dumps({"power": number % 999, "pressure": 0}))
+        receipt = client.publish(topic, json.dumps({"power": number % _MOST_WATTS, "pressure": 0}))
     receipt.wait_for_publish(MINUTE)
     client.disconnect()
     client.loop_stop()
