@@ -21,6 +21,7 @@ from sunahead_agent.store import database
 from sunahead_agent.store.store import Store
 from sunahead_agent.store.weather_archive import WeatherArchive
 from sunahead_agent.updates.control import Control
+from sunahead_agent.updates.model_store import ModelStore
 from sunahead_trainer.remote.archive import pack
 from tests.release.released import FIXTURES, unpack_release
 from tests.updates.bench import GRAPH, Bench, altered, keyed_site
@@ -172,6 +173,23 @@ def test_a_state_folder_that_comes_late_is_merged_and_not_written_over(tmp_path,
     assert_goes_on_from(before, held(bench))
     assert bench.last("forecast/power")["hour"]["mean"] == pytest.approx(undisturbed, rel=0.05)
     assert held(bench.restarted()).minutes.keys() >= {stamp.timestamp() for stamp in NEXT.index}
+
+
+@pytest.mark.parametrize("at_first", ["unreadable", "not mounted"])
+def test_a_record_that_has_not_been_read_is_not_written_over(tmp_path, before, at_first):
+    folder = tmp_path / MODELS
+    record, names = (folder / "record.json").read_bytes(), sorted(folder.iterdir())
+    if at_first == "unreadable":
+        with FailingDisk(folder, 0, errno.EIO, lasting=True).in_use():
+            store = ModelStore(folder)
+    else:
+        away = folder.rename(tmp_path / "away")
+        store = ModelStore(folder)
+        away.rename(folder)
+    with pytest.raises(OSError, match="has not been read"):
+        store.commit(challenge="another")
+    assert ((folder / "record.json").read_bytes(), sorted(folder.iterdir())) == (record, names)
+    assert store.read_if_changed() and len(store.record.models) == 2
 
 
 def test_a_thing_beside_the_engine_is_restored_once_the_store_can_be_read(tmp_path, starter):
