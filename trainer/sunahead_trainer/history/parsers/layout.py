@@ -21,9 +21,10 @@ from sunahead_trainer.history.parsers.formats import Format
 from sunahead_trainer.history.parsers.headings import read_header, with_one_name_for_the_stamp
 from sunahead_trainer.history.parsers.names import EXACT, plain, ranks, says, words
 from sunahead_trainer.history.parsers.numbers import is_number, proven_mark
+from sunahead_trainer.history.parsers.row_times import read_time
 from sunahead_trainer.history.parsers.sheets import MOST_COLUMNS, Sheet
 from sunahead_trainer.history.parsers.stamps import Stamps, sample_of, spelling_of
-from sunahead_trainer.history.parsers.time_columns import HEAD_ROWS, TimeColumns, find_time, read_time
+from sunahead_trainer.history.parsers.time_columns import HEAD_ROWS, TimeColumns, find_time
 from sunahead_trainer.history.parsers.undated import NoDates, with_dates
 from sunahead_trainer.history.parsers.units import is_unit
 

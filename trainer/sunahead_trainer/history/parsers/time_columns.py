@@ -1,4 +1,4 @@
-"""Finds the columns that hold a sheet's time, by their content, and reads them."""
+"""Finds the columns that hold a sheet's time, by their content."""
 
 import itertools
 import re
@@ -6,68 +6,30 @@ from collections import Counter
 from typing import NamedTuple
 
 import numpy as np
-import pandas as pd
 import pyarrow as pa
-import pyarrow.compute as pc
 
 from sunahead_agent.arrays import Floats
 from sunahead_agent.errors import InputError
-from sunahead_agent.settings.file import Settings
-from sunahead_agent.settings.history import DateOrder, Label
-from sunahead_agent.times import DAY, HOUR, MINUTE
-from sunahead_trainer.history.parsers.dates import order_in_header
-from sunahead_trainer.history.parsers.day_counts import FORMS, day_count_form, seconds_into_day
+from sunahead_agent.settings.history import Label
+from sunahead_agent.times import DAY, MINUTE
+from sunahead_trainer.history.parsers.day_counts import day_count_form
 from sunahead_trainer.history.parsers.files import NoHistory
 from sunahead_trainer.history.parsers.names import plain, ranks, says
 from sunahead_trainer.history.parsers.numbers import is_number
 from sunahead_trainer.history.parsers.sheets import Sheet
 from sunahead_trainer.history.parsers.stamps import (
     Spelling,
-    Stamps,
     are_ranges,
     clock_time,
     read_numbers_as_stamps,
-    read_stamps,
     sample_of,
     spelling_of,
 )
+from sunahead_trainer.history.parsers.time_parts import CLOCK_PARTS, named_parts, unnamed_parts
 from sunahead_trainer.history.parsers.undated import NoDates
 
 HEAD_ROWS = 200
 """The rows within which the data must start."""
-_PARTS = {
-    "year": "year|yr|yy|yyyy|jahr",
-    "month": "month|mo|mm|monat",
-    "day": "day|dy|dd|tag",
-    "day_of_year": "doy|jday|yday|dayofyear|julianday|julian|tagdesjahres",
-    "hour": "hour|hr|hh|stunde|hourending",
-    "hour_minute": "hhmm|hourminute|[a-z]st",
-    "minute": "minute|min|mn|mm",
-    "second": "second|sec|sekunde",
-}
-_SECONDS = {"hour": HOUR, "minute": MINUTE, "second": 1}
-_UNNAMED_PARTS = (
-    ("year", "month", "day", "hour", "minute"),
-    ("year", "month", "day", "hour_minute"),
-    ("year", "month", "day", "hour"),
-    ("year", "day_of_year", "hour", "minute"),
-    ("year", "day_of_year", "hour_minute"),
-    ("year", "day_of_year", "hour"),
-    ("day_of_year", "hour", "minute"),
-    ("day_of_year", "hour_minute"),
-    ("day_of_year", "hour"),
-    ("year", "day_of_year"),
-)
-"""The orders in which loggers write the parts of a time, where no heading names them."""
-_LIMITS = {
-    "year": (1970, 2100),
-    "month": (1, 12),
-    "day": (1, 31),
-    "day_of_year": (1, 367),
-    "hour": (0, 24),
-    "hour_minute": (0, 2400),
-    "minute": (0, 59),
-}
 _A_TIME = r"\w*time\w*|date\w*|datum|\w*zeit\w*|ts|epoch|unix\w*|utc|last (changed|updated)|fecha|data|t"
 _START = r"start\w*|begin\w*|from|von"
 _END = r"end|ending|ende|until|bis|to"
@@ -100,11 +62,11 @@ def find_time(sheet: Sheet, head: list[list[str]], named: list[int]) -> TimeColu
     seen = [found for number in range(len(sheet.columns)) if (found := _look(sheet, head, number, named))]
     seen.sort(key=lambda column: _preference(column, named), reverse=True)
     best = {column.spelling: column for column in reversed(seen)}
-    parts, parts_row = _parts(head)
+    parts, parts_row = named_parts(head)
     calendar = "day_of_year" in parts or {"year", "month", "day"} <= set(parts)
     if named and not (set(named) & {*parts.values(), *(column.number for column in seen)}):
-        if unnamed := _unnamed_parts(sheet, named):
-            return unnamed
+        if unnamed := unnamed_parts(sheet, named):
+            return TimeColumns(*unnamed)
         example = next((row[named[0]] for row in reversed(head) if row[named[0]]), "")
         raise InputError(
             f"{sheet.name}: column {named[0] + 1}, which `time` under [history] names, holds {example!r} "
@@ -125,8 +87,8 @@ def find_time(sheet: Sheet, head: list[list[str]], named: list[int]) -> TimeColu
             main = best["date"]
     if main is None:
         leading = (list(range(count)) for count in range(min(len(sheet.columns) - 1, 5), 1, -1))
-        if unnamed := next(filter(None, (_unnamed_parts(sheet, columns) for columns in leading)), None):
-            return unnamed
+        if unnamed := next(filter(None, (unnamed_parts(sheet, columns) for columns in leading)), None):
+            return TimeColumns(*unnamed)
         raise _no_time(sheet, head, best.get("clock"))
 
     start = _first_row(head, main)
@@ -141,51 +103,10 @@ def find_time(sheet: Sheet, head: list[list[str]], named: list[int]) -> TimeColu
     if clock_column.spelling == "clock":
         roles["clock"] = (starts or clock_column).number
     elif _whole_days(main):
-        roles |= {part: parts[part] for part in (*_SECONDS, "hour_minute") if part in parts}
+        roles |= {part: parts[part] for part in CLOCK_PARTS if part in parts}
         if len(roles) == 1 and (counted := _counted_time(sheet, head, start, main)):
             return counted
     return TimeColumns(roles, start, "start" if starts else _label(clock_column), starts is not None)
-
-
-def read_time(sheet: Sheet, time: TimeColumns, settings: Settings, order: DateOrder | None) -> Stamps:
-    """Read one stamp for each row from `time.start`. `order` is that of day and month, if known."""
-    cells = {role: sheet.columns[number][time.start :] for role, number in time.roles.items()}
-    role, number = next(iter(time.roles.items()))
-    zone = settings.site.zone
-    if role in ("epoch", "serial"):
-        stamps = read_numbers_as_stamps(cells[role], "epoch" if role == "epoch" else "serial")
-    elif role in ("stamp", "date"):
-        hint = order_in_header(sheet.columns[number][: time.start].to_pylist())
-        stamps = read_stamps(cells[role], order, hint, zone, sheet.place(time.start))
-    else:
-        if "year" not in cells and settings.history.year is None:
-            raise InputError(_no_year(sheet, time))
-        stamps = Stamps(_calendar(cells, settings.history.year), np.full(len(sheet) - time.start, np.nan))
-    clock = stamps.clock
-    if form := next((form for form in FORMS if form in cells), None):
-        return stamps._replace(clock=clock + seconds_into_day(form, cells[form], clock, zone))
-    if "clock" in cells:
-        if role == "date":  # a date that is written once holds for the times under it
-            clock = np.where(pc.equal(cells[role], "").to_numpy(), pd.Series(clock).ffill(), clock)
-        dated = pc.binary_join_element_wise("1970-01-01", cells["clock"], " ")
-        of_day = read_stamps(pc.if_else(pc.equal(cells["clock"], ""), "", dated), None, None, zone, "")
-        return stamps._replace(clock=clock + of_day.clock, offsets=of_day.offsets)
-    return stamps._replace(clock=np.round(clock + _time_of_day(cells), 3))
-
-
-def _time_of_day(cells: dict[str, pa.ChunkedArray]) -> Floats | float:
-    """Return the seconds after midnight that the columns of hours, minutes and seconds give."""
-    if "hour_minute" in cells and "hour" not in cells:
-        packed = _numbers(cells["hour_minute"])
-        return packed // 100 * HOUR + packed % 100 * MINUTE
-    total: Floats | float = 0.0
-    for part, seconds in _SECONDS.items():
-        if part in cells:
-            numbers = _numbers(cells[part])
-            if part == "hour" and np.nanmax(numbers, initial=0) >= 100 and not np.any(numbers % 100 >= 60):
-                return _time_of_day({"hour_minute": cells[part]})
-            total = total + np.where(numbers <= (24 if part == "hour" else 60), numbers * seconds, np.nan)
-    return total
 
 
 def _look(sheet: Sheet, head: list[list[str]], number: int, named: list[int]) -> _Candidate | None:
@@ -277,53 +198,10 @@ def _counted_time(sheet: Sheet, head: list[list[str]], start: int, date: _Candid
     return None
 
 
-def _unnamed_parts(sheet: Sheet, columns: list[int]) -> TimeColumns | None:
-    """Find the parts of a time, such as day and hhmm, as which `columns` keep a steady step."""
-    numbers = [_numbers(sheet.columns[number][: 2 * HEAD_ROWS]) for number in columns]
-    for parts in (parts for parts in _UNNAMED_PARTS if len(parts) == len(columns)):
-        limits = (_LIMITS[part] for part in parts)
-        fits = np.all(
-            [(low <= own) & (own <= high) for own, (low, high) in zip(numbers, limits, strict=True)], 0
-        )
-        start = int(fits.argmax())
-        if fits.sum() < 3 or fits[start:].mean() < 0.9:
-            continue
-        cells = {
-            part: sheet.columns[number][start : len(fits)]
-            for part, number in zip(parts, columns, strict=True)
-        }
-        steps = np.diff((_calendar(cells, 2000) + _time_of_day(cells))[fits[start:]])
-        step = np.median(steps)
-        if MINUTE <= step <= HOUR and np.mean(np.abs(steps - step) < step / 10) > 0.8 and (steps > 0).all():
-            return TimeColumns(dict(zip(parts, columns, strict=True)), start)
-    return None
-
-
 def _label(column: _Candidate) -> Label | None:
     if are_ranges(column.sample) or (says(column.title, _START) and not says(column.title, _END)):
         return "start"
     return "end" if says(column.title, _END) and not says(column.title, _START) else None
-
-
-def _parts(head: list[list[str]]) -> tuple[dict[str, int], int]:
-    """Find the columns called year, month and so on, and the row that names most of them."""
-    found: tuple[dict[str, int], int] = ({}, 0)
-    for row, cells in enumerate(head[:40]):
-        parts: dict[str, int] = {}
-        for number, cell in enumerate(cells):
-            if cell[:1].isalpha():
-                name = plain(re.sub(r"\s*[(\[].*", "", cell))
-                for part, pattern in _PARTS.items():
-                    if re.fullmatch(pattern, name) and part not in parts:
-                        parts[part] = number
-                        break
-        if "day" in parts and "year" in parts and not {"month", "day_of_year"} & set(parts):
-            parts["day_of_year"] = parts.pop("day")
-        if "time" in map(plain, cells) and "day_of_year" in parts and "hour" not in parts:
-            parts.setdefault("hour", list(map(plain, cells)).index("time"))
-        if len(parts) > len(found[0]):
-            found = ({part: parts[part] for part in _PARTS if part in parts}, row)
-    return found
 
 
 def _first_row(head: list[list[str]], time: _Candidate) -> int:
@@ -343,41 +221,6 @@ def _first_row(head: list[list[str]], time: _Candidate) -> int:
             if has_values or all(spelling_of(cell) in alike for cell in next_cells):
                 return row
     return next((row for row in filled if spelling_of(head[row][time.number]) in alike), len(head))
-
-
-def _calendar(cells: dict[str, pa.ChunkedArray], first_year: int | None) -> Floats:
-    """Return each row's midnight in seconds since 1970. `first_year` serves where no column has the year."""
-    by_month = "month" in cells and "day" in cells
-    if "year" in cells:
-        year = _numbers(cells["year"])
-    else:
-        new_year = np.diff(_numbers(cells["day_of_year"]), prepend=0) < -300
-        year = np.cumsum(new_year) + float(first_year or 0)
-    year = np.where(year < 70, year + 2000, np.where(year < 100, year + 1900, year))
-    month, day = (_numbers(cells["month"]), _numbers(cells["day"])) if by_month else (1, 1)
-    packed, which = np.unique(np.nan_to_num(year * 10_000 + month * 100 + day), return_inverse=True)
-    dates = pd.to_datetime([f"{date:.0f}" for date in packed], format="%Y%m%d", errors="coerce")
-    seconds = ((dates - pd.Timestamp(0)) / pd.Timedelta(seconds=1)).to_numpy()[which]
-    if by_month:
-        return seconds
-    days = _numbers(cells["day_of_year"]) - 1
-    if set(cells) & {"hour", "hour_minute", "clock"}:
-        return seconds + np.floor(days) * DAY
-    return seconds + np.round(days * DAY / MINUTE) * MINUTE  # its fraction is the time of day
-
-
-def _numbers(cells: pa.ChunkedArray) -> Floats:
-    text = pc.if_else(pc.match_substring_regex(cells, r"^\d{1,4}([.,]\d*)?$"), cells, None)
-    return pc.replace_substring(text, ",", ".").cast(pa.float64()).to_numpy()
-
-
-def _no_year(sheet: Sheet, time: TimeColumns) -> str:
-    texts = [*(cell for row in sheet.head(time.start) for cell in row), sheet.name.rpartition("/")[2]]
-    year = re.search(r"(?<!\d)(19[7-9]\d|20[0-6]\d)(?!\d)", " ".join(texts))
-    advice = (
-        f"if it is {year[0]}, set year = {year[0]} under [history]" if year else "give `year` under [history]"
-    )
-    return f"{sheet.name}: counts the days of the year, but has no column for the year: {advice}."
 
 
 def _no_time(sheet: Sheet, head: list[list[str]], clock: _Candidate | None) -> NoHistory:
