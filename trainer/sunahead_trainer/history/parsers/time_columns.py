@@ -106,7 +106,8 @@ def find_time(sheet: Sheet, head: list[list[str]], named: list[int]) -> TimeColu
         roles |= {part: parts[part] for part in CLOCK_PARTS if part in parts}
         if len(roles) == 1 and (counted := _counted_time(sheet, head, start, main)):
             return counted
-    return TimeColumns(roles, start, "start" if starts else _label(clock_column), starts is not None)
+    label = "start" if starts or are_ranges(clock_column.sample) else _label(clock_column.title)
+    return TimeColumns(roles, start, label, starts is not None)
 
 
 def _look(sheet: Sheet, head: list[list[str]], number: int, named: list[int]) -> _Candidate | None:
@@ -193,15 +194,16 @@ def _counted_time(sheet: Sheet, head: list[list[str]], start: int, date: _Candid
         if number != date.number and (found := day_count_form(sheet.columns[number][start:], dates)):
             form, label = found
             title = head[start - 1][number] if start else ""
-            label = _label(_Candidate(number, "clock", title, [])) or label
-            return TimeColumns({date.spelling: date.number, form: number}, start, label)
+            return TimeColumns({date.spelling: date.number, form: number}, start, _label(title) or label)
     return None
 
 
-def _label(column: _Candidate) -> Label | None:
-    if are_ranges(column.sample) or (says(column.title, _START) and not says(column.title, _END)):
-        return "start"
-    return "end" if says(column.title, _END) and not says(column.title, _START) else None
+def _label(title: str) -> Label | None:
+    """Return what the stamps mark, if their heading says one and not the other."""
+    start, end = says(title, _START), says(title, _END)
+    if start == end:
+        return None
+    return "start" if start else "end"
 
 
 def _first_row(head: list[list[str]], time: _Candidate) -> int:

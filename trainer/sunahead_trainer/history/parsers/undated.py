@@ -28,7 +28,7 @@ def with_dates(sheet: Sheet, undated: NoDates, warnings: list[str]) -> Sheet:
     """Return the sheet with a date in each row. Raises `undated` if nothing gives one."""
     for number, column in enumerate(sheet.columns):
         if spelling_of(column[undated.start].as_py()) == "date":
-            return replace(sheet, columns=_swapped(sheet, number, _filled_down(column, undated.start)))
+            return _with_column(sheet, number, _filled_down(column, undated.start))
     title = " ".join(cell for row in sheet.head(undated.start) for cell in row)
     for source, text in (("heading", title), ("name", sheet.name.rpartition("/")[2])):
         dates = {found[0].replace("_", "-") for found in re.finditer(_A_DATE, text)}
@@ -36,12 +36,12 @@ def with_dates(sheet: Sheet, undated: NoDates, warnings: list[str]) -> Sheet:
             warnings.append(
                 f"{sheet.name}: has only times of day, and takes the date {date} from its {source}."
             )
-            return replace(sheet, columns=_swapped(sheet, undated.column, stamps))
+            return _with_column(sheet, undated.column, stamps)
     raise undated
 
 
-def _swapped(sheet: Sheet, number: int, column: pa.ChunkedArray) -> list[pa.ChunkedArray]:
-    return [*sheet.columns[:number], column, *sheet.columns[number + 1 :]]
+def _with_column(sheet: Sheet, number: int, column: pa.ChunkedArray) -> Sheet:
+    return replace(sheet, columns=[*sheet.columns[:number], column, *sheet.columns[number + 1 :]])
 
 
 def _filled_down(column: pa.ChunkedArray, start: int) -> pa.ChunkedArray:
