@@ -15,13 +15,13 @@ import pvlib
 import sunahead
 from benchmarks.cases import Case, read_cases
 from benchmarks.markdown import error, show
+from benchmarks.scorer.references import LOWEST_SUN_SCORED
 from sunahead_trainer.comparison.run import RUN_UP
 
 _CASES = ("campo-grande", "lyngby")
 _SCORED = pd.Timedelta(days=45)
 _WINDOWS = {"First slot": 15, "Hour": 60}
 """Minutes from the issue time."""
-_HIGHEST_ZENITH = 85
 
 
 def measure(case: Case) -> dict[str, str]:
@@ -37,7 +37,7 @@ def measure(case: Case) -> dict[str, str]:
         sun = pvlib.solarposition.ephemeris(
             means.index + length / 2, settings.site.latitude, settings.site.longitude
         )
-        errors = means[sun["zenith"].to_numpy() < _HIGHEST_ZENITH] - readings.rolling(minutes).mean().shift(
+        errors = means[sun["zenith"].to_numpy() < LOWEST_SUN_SCORED] - readings.rolling(minutes).mean().shift(
             -minutes
         )
         on_quarter = errors.index.minute % 15 == 0

@@ -8,8 +8,6 @@ NETWORKS has a fleet's folder for each network.
 import argparse
 import copy
 import logging
-import subprocess
-import sys
 import time
 from array import array
 from collections.abc import Sequence
@@ -21,6 +19,7 @@ import pandas as pd
 
 from benchmarks.cases import Case
 from benchmarks.markdown import error, show
+from benchmarks.rig import sunahead
 from sunahead_agent.model.folder import STARTER, load_model
 from sunahead_agent.settings.file import load_settings
 from sunahead_agent.times import DAY
@@ -87,12 +86,11 @@ def measure(folder: Path) -> dict[str, str]:
 
 def time_ratio(folder: Path) -> float:
     """Return how many times longer the whole `sunahead backtest` takes with `--neighbours`."""
-    command = [sys.executable, "-m", "sunahead_trainer", "backtest", str(folder / "history.csv.gz")]
-    command += ["--site", str(folder / "site.toml"), "--from", _SPLITS[folder.parent.name]]
+    history, site, split = folder / "history.csv.gz", folder / "site.toml", _SPLITS[folder.parent.name]
     seconds = []
-    for options in (["--neighbours", str(folder.parent)], []):
+    for options in (["--neighbours", folder.parent], []):
         begun = time.perf_counter()
-        subprocess.run([*command, *options], check=True, capture_output=True)
+        sunahead("backtest", history, "--site", site, "--from", split, *options)
         seconds.append(time.perf_counter() - begun)
     return seconds[0] / seconds[1]
 

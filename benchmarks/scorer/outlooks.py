@@ -15,8 +15,9 @@ import numpy as np
 import pandas as pd
 import pvlib
 
+from benchmarks.scorer.references import LOWEST_SUN_SCORED
+
 HOUR = pd.Timedelta(hours=1)
-_HIGHEST_ZENITH = 85
 _ORIENTATIONS = list(itertools.product((10, 25, 40), range(0, 360, 30)))
 _LOSS_PER_DEGREE, _DEGREES_PER_WATT, _USUAL_AIR = 0.004, 0.03, 15
 _EVENING = 18
@@ -95,7 +96,7 @@ class OutlookScorer:
         rows = pd.merge_asof(rows, weather, left_on="at", right_on="issued", by="time")
         rows["measured"] = self._measured.reindex(rows["time"]).to_numpy()
         rows["physical"] = rows["unscaled"] * scale.reindex(rows["at"]).to_numpy()
-        return rows[rows["zenith"] < _HIGHEST_ZENITH].dropna(subset=["measured", "physical"])
+        return rows[rows["zenith"] < LOWEST_SUN_SCORED].dropna(subset=["measured", "physical"])
 
     def _best_array(self, weather: pd.DataFrame, sun: pd.DataFrame) -> np.ndarray:
         """Return the unscaled power of the orientation that is most like the measurements up to the split."""

@@ -9,7 +9,7 @@ from lightgbm import LGBMRegressor
 from benchmarks.scorer.slots import HIGHEST_INDEX, MINUTE, Slots
 
 QUANTILES = {"p10": 0.1, "p50": 0.5, "p90": 0.9}
-_LOWEST_SUN_SCORED = 85
+LOWEST_SUN_SCORED = 85
 """The zenith, in degrees at a window's middle, from which it is night. The published benchmark has it too."""
 _TYPICAL_INDEX = 0.7
 _LEAST_CLEAR_SKY = 20
@@ -52,7 +52,7 @@ def _window(
 
     measured, clear, latest = mean_ahead(slots.values), mean_ahead(slots.clear), inputs["latest"]
     index = (measured / clear).clip(0, HIGHEST_INDEX)
-    daylight = slots.place.sky(slots.ends + minutes * MINUTE / 2)["zenith"].to_numpy() < _LOWEST_SUN_SCORED
+    daylight = slots.place.sky(slots.ends + minutes * MINUTE / 2)["zenith"].to_numpy() < LOWEST_SUN_SCORED
     # A slot that ends within a row holds a reading from after its end, so nothing is issued there.
     on_a_row = slots.ends.minute % math.lcm(slots.step, slots.minutes) == 0
     usable = measured.notna() & daylight & on_a_row
